@@ -5,7 +5,6 @@ what can be plotted.
 """
 
 import inspect
-import subprocess
 from importlib.metadata import version
 
 import matplotlib.pyplot as plt
@@ -34,13 +33,11 @@ _SCALING = r"^(?P<series>.*), n = (?P<size>[\d,]+): (?P<measure>time|peak memory
 
 def updated_figures(known: list[str]) -> pd.DataFrame:
     """A new result replaces the recorded one, and a benchmark that no longer exists is dropped."""
-    commit = subprocess.check_output(["git", "rev-parse", "--short=7", "HEAD"], cwd=ROOT, text=True).strip()
     parts = dict(list(pd.read_csv(FIGURES, dtype=str, na_filter=False).groupby("benchmark")))
     for path in (ROOT / "runs" / "bench").glob("*.csv"):
         new = pd.read_csv(path, dtype=str, na_filter=False).assign(benchmark=path.stem)
-        old = parts.get(path.stem)
-        if len(new) and (old is None or list(old["value"]) != list(new["value"])):
-            parts[path.stem] = new.assign(commit=commit, machine=processor())
+        if len(new):
+            parts[path.stem] = new.assign(machine=processor())
     columns = ["benchmark", "what", "value", "unit", "target", "verdict", "note", "commit", "machine"]
     return pd.concat([parts[name] for name in known if name in parts], ignore_index=True)[columns]
 

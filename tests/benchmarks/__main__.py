@@ -2,6 +2,7 @@
 
 import csv
 import importlib
+import subprocess
 import sys
 from pathlib import Path
 
@@ -22,12 +23,13 @@ def benchmarks(wanted):
 
 def main(wanted):
     OUT.mkdir(parents=True, exist_ok=True)
+    commit = subprocess.check_output(["git", "rev-parse", "--short=7", "HEAD"], text=True).strip()
     verdicts = []
     for label, function in benchmarks(wanted):
         print(f"\n{label}", flush=True)
-        table = [["what", "value", "unit", "target", "verdict", "note"]]
+        table = [["what", "value", "unit", "target", "verdict", "note", "commit"]]
         for row in function():
-            table.append([row.what, f"{row.value:.6g}", row.unit, row.target, row.verdict, row.note])
+            table.append([row.what, f"{row.value:.6g}", row.unit, row.target, row.verdict, row.note, commit])
             remarks = f"{row.target} {row.verdict} {row.note}".strip()
             print(f"  {row.what:<72} {row.value:>10.4g} {row.unit:<4} {remarks}", flush=True)
             verdicts.append(row.verdict)
