@@ -1,7 +1,7 @@
 """The paper's two experiments: several methods on many instances, and the paired tests between them."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from dsopt.estimate import estimate_mean
 from dsopt.mdp.evaluate import NODE_LIMIT, evaluate
 from dsopt.mdp.instances import ADMISSION_SETS, BOOKING_SETS, admission, booking
 from dsopt.mdp.methods import METHODS, TABLE, find_policy
+from dsopt.mdp.problem import Problem
 from dsopt.solvers.limits import Limits
 
 if TYPE_CHECKING:
@@ -22,7 +23,12 @@ __all__ = ["paired_tests", "read_test_bed", "run_test_bed", "set_means"]
 
 _FORMAT = 1
 _COLUMNS = ("format", "family", "set", "instance", "method", "value")
-_BEDS: dict[str, Any] = {"admission": (admission, ADMISSION_SETS), "booking": (booking, BOOKING_SETS)}
+_BEDS: dict[str, tuple[Callable[..., Problem], Sequence[Mapping[str, float]]]] = {
+    "admission": (admission, ADMISSION_SETS),
+    "booking": (booking, BOOKING_SETS),
+}
+# The paper leaves its state weights open. This name runs its method with the best that we know of.
+_STEADY = "lagrangian_steady"
 
 
 def run_test_bed(
@@ -39,43 +45,57 @@ def run_test_bed(
 ) -> "pd.DataFrame":
     """One row per set, instance and method for family "admission" (Table 1) or "booking" (Table 2).
 
+    Beside the methods of `solve`, `methods` may hold "lagrangian_steady": the paper's with weights="steady".
     `sets` replaces the paper's with other arguments for the family's generator. `options` maps a method to
     its options. An instance's methods are scored on the same runs. No bounds are computed. Sets count from 1,
-    as in the paper, and the column `format` is the version of the table's layout.
+    as in the paper, seconds are processor time, and the column `format` is the version of the table's layout.
     """
     import pandas as pd
 
     generator, published = _BEDS[as_choice("family", family, _BEDS)]
-    instances, seed = as_count("instances", instances), as_count("seed", seed, least=0)
+    instances = as_count("instances", instances)
+    seed = as_count("seed", seed, least=0)
     sets = published if sets is None else sets
     require_size("sets × instances", len(sets) * instances, 100_000)
-    for name in options or {}:
-        as_choice("a key of options", name, METHODS)
-    settings = {method: TABLE.settings(method, (options or {}).get(method)) for method in methods}
+    options = options or {}
+    for name in options:
+        as_choice("a key of options", name, (*METHODS, _STEADY))
+    contenders = {name: _method_and_settings(name, options.get(name)) for name in methods}
     rows = []
     for number, arguments in enumerate(sets):
         for instance in range(instances):
             own = int(np.random.SeedSequence([seed, number, instance]).generate_state(1)[0])
             problem = generator(**{**arguments, "seed": own})
-            for method in methods:
-                limits = Limits(seed=own, progress=False)
-                policy, fitting = (
-                    find_policy(problem, method, settings[method], limits).policy,
-                    limits.seconds,
-                )
-                start = time.perf_counter()
+            for name, (method, settings) in contenders.items():
+                began = time.process_time()
+                policy = find_policy(problem, method, settings, Limits(seed=own, progress=False)).policy
+                fitted = time.process_time()
                 score = evaluate(problem, policy, runs=runs, periods=periods, seed=own, node_limit=node_limit)
                 rows.append(
-                    {"family": family, "set": number + 1, **arguments, "instance": instance, "method": method}
-                    | {"value": score.value.mean, "unproven": score.unproven, "fit_seconds": fitting}
-                    | {
-                        "simulation_seconds": time.perf_counter() - start,
+                    {
+                        "family": family,
+                        "set": number + 1,
+                        **arguments,
+                        "instance": instance,
+                        "method": name,
+                        "value": score.value.mean,
+                        "unproven": score.unproven,
+                        "fit_seconds": fitted - began,
+                        "simulation_seconds": time.process_time() - fitted,
                         "runs": runs,
                         "periods": score.periods,
+                        "node_limit": node_limit,
+                        "seed": own,
+                        "format": _FORMAT,
                     }
-                    | {"node_limit": node_limit, "seed": own, "format": _FORMAT}
                 )
     return pd.DataFrame(rows)
+
+
+def _method_and_settings(name: str, options: Mapping[str, object] | None) -> tuple[str, dict[str, Any]]:
+    if name == _STEADY:
+        return "lagrangian", TABLE.settings("lagrangian", {"weights": "steady", **(options or {})})
+    return name, TABLE.settings(name, options)
 
 
 def read_test_bed(path: str | Path, family: str) -> "pd.DataFrame":

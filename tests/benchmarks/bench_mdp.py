@@ -4,10 +4,15 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from dsopt import mdp
 from dsopt.mdp import experiments, instances
 from dsopt.mdp.evaluate import NODE_LIMIT
+from dsopt.mdp.methods import TABLE, find_policy
+from dsopt.mdp.policy import myopic_policy
+from dsopt.mdp.relaxation.affine import steady_means
+from dsopt.solvers.limits import Limits
 from tests.benchmarks.harness import Row, isolated, timed
 from tests.mdp.oracles import decision_by_highs
 
@@ -76,28 +81,71 @@ def bench_node_cap(each=2):
         yield Row(what, 100 * (capped / longer - 1), "%")
 
 
+def _gain(what, test, settings, **target):
+    note = f"95% interval {test['percent_low']:.2f} to {test['percent_high']:.2f}; {settings}"
+    return Row(what, test["percent"], "%", note=note, **target)
+
+
 def bench_tables(count=50, runs=200):
     """How much do the policies gain over the myopic one, on the paper's test beds?"""
     SAVED.mkdir(parents=True, exist_ok=True)
+    methods = ("myopic", "lagrangian", "lagrangian_steady", "auto")
     seconds = 0
     for family, paper, target in (("admission", 1.46, 6), ("booking", 17.39, 53)):
         experiments.run_test_bed(family, sets=[{}], instances=1, runs=2)  # Pays for compilation.
-        results = experiments.run_test_bed(family, instances=count, runs=runs)
+        results = experiments.run_test_bed(family, methods=methods, instances=count, runs=runs)
         results.to_csv(SAVED / f"{family}.csv", index=False)
         seconds += results.groupby("method")[["fit_seconds", "simulation_seconds"]].sum().sum(axis=1)
-        for method, test in experiments.paired_tests(results).iterrows():
-            low, high = test["percent_low"], test["percent_high"]
-            # The paper's instances are another sample, as noisy as ours.
-            reach = np.sqrt(2) * (high - low) / 2
-            near = {"at_least": round(paper - reach, 2), "at_most": round(paper + reach, 2)}
-            wanted = {"at_least": target} if method == "auto" else near
-            note = f"95% interval {low:.2f} to {high:.2f}; the paper's lagrangian {paper}"
-            yield Row(f"{family}: gain of {method} over myopic", test["percent"], "%", note=note, **wanted)
+        tests = experiments.paired_tests(results)
+        midpoint = tests.loc["lagrangian"]
+        # The paper's instances are another sample, as noisy as ours.
+        reach = np.sqrt(2) * (midpoint["percent_high"] - midpoint["percent_low"]) / 2
+        yield _gain(
+            f"{family}: gain of lagrangian over myopic, midpoint weights",
+            midpoint,
+            f"the weights that reproduce the paper's {paper}%",
+            at_least=round(paper - reach, 2),
+            at_most=round(paper + reach, 2),
+        )
+        yield _gain(
+            f"{family}: gain of lagrangian over myopic, steady weights",
+            tests.loc["lagrangian_steady"],
+            "the best of the named weights, on other instances (mdp.weights)",
+        )
+        yield _gain(f"{family}: gain of auto over myopic", tests.loc["auto"], "no options", at_least=target)
+        yield _gain(
+            f"{family}: gain of auto over lagrangian with steady weights",
+            experiments.paired_tests(results, baseline="lagrangian_steady").loc["auto"],
+            "as a share of that rival's value",
+        )
         yield Row(f"{family}: decisions stopped at {NODE_LIMIT} nodes", 100 * results["unproven"].mean(), "%")
-    size = f"{count} instances a set, {runs} runs of 50 periods, at most {NODE_LIMIT} nodes a decision"
+    size = f"processor time; {count} instances a set, {runs} runs of 50 periods, at most {NODE_LIMIT} nodes a decision"
     published = (seconds["myopic"] + seconds["lagrangian"]) / 60
     yield Row("Both tables, myopic and lagrangian", published, "min", at_most=10, note=size)
     yield Row("Both tables, auto with its tuning", seconds["auto"] / 60, "min", note=size)
+
+
+def bench_weights(each=4, runs=30):
+    """Which state weights suit the paper's method best, on instances that its tables do not use?"""
+    for family, sets in BEDS.items():
+        totals = {}
+        for number, arguments in enumerate(sets):
+            for seed in range(each):
+                problem = getattr(instances, family)(**arguments, seed=100 * number + seed)
+                readings = {name: name for name in ("empty", "midpoint", "uniform", "steady")}
+                readings |= {
+                    f"steady, but {full:.0%} full": steady_means(problem, full) for full in (0.25, 0.75)
+                }
+                policies = {"myopic": myopic_policy(problem)}
+                for name, weights in readings.items():
+                    settings = TABLE.settings("lagrangian", {"weights": weights})
+                    policies[name] = find_policy(
+                        problem, "lagrangian", settings, Limits(progress=False)
+                    ).policy
+                totals[number, seed] = mdp.compare(problem, policies, runs=runs)["value"]
+        results = pd.concat(totals, names=["set", "instance", "method"]).reset_index().assign(family=family)
+        for name, test in experiments.paired_tests(results).iterrows():
+            yield _gain(f"{family}: gain over myopic, weights {name}", test, f"{len(totals)} instances")
 
 
 def _solve(family, method, arguments):
