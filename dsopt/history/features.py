@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from dsopt.history.cells import as_value_text, distinct
-from dsopt.history.numbers import read_number, settle_decimal
-from dsopt.history.table import Table
+from dsopt.tables.cells import as_value_text, distinct
+from dsopt.tables.numbers import read_number, settle_decimal
+from dsopt.tables.table import Table
 
 _TAKEN = ("minutes", "group", "shift", "person", "when")
 _MARK = " (feature)"

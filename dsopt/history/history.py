@@ -14,12 +14,12 @@ import pandas as pd
 
 from dsopt.arguments import Ints, as_count, as_vector, require, require_size, require_type, suggestion
 from dsopt.errors import DataWarning, InputError
-from dsopt.history.cells import as_text, group_key, listed, quoted
 from dsopt.history.pools import ANY, SMALL_GROUP, Past
 from dsopt.history.prediction.people import read_people, traits_of
 from dsopt.history.prediction.predicted import Predicted
-from dsopt.history.table import Table
 from dsopt.history.understood import Understood
+from dsopt.tables.cells import as_text, group_key, listed, quoted
+from dsopt.tables.table import Table
 from dsopt.uncertainty import MeanCovariance, MeanVariance, Scenarios
 
 Jobs: TypeAlias = int | Iterable[Any] | str | os.PathLike[str] | pd.DataFrame

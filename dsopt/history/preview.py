@@ -6,7 +6,7 @@ import pandas as pd
 
 from dsopt.history.durations.part import USUAL
 from dsopt.history.read import pieces_of
-from dsopt.history.table import find_header, read_table
+from dsopt.tables.table import find_header, read_table
 
 _FIRST_ROWS, _MOST_VALUES = 5, 200
 

@@ -14,9 +14,9 @@ from dsopt.history.durations.assemble import assemble
 from dsopt.history.durations.part import USUAL, read_part
 from dsopt.history.durations.settings import MINUTES_UNLESS_STATED, as_settings
 from dsopt.history.history import History
-from dsopt.history.sources.files import Source, load
-from dsopt.history.sources.workbooks import Workbook
-from dsopt.history.table import NoMatchError, as_list, find_header
+from dsopt.tables.sources.files import Source, load
+from dsopt.tables.sources.workbooks import Workbook
+from dsopt.tables.table import NoMatchError, as_list, find_header
 
 
 def read_durations(

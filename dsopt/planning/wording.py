@@ -8,7 +8,7 @@ import numpy as np
 
 from dsopt.errors import InputError
 from dsopt.estimate import Estimate
-from dsopt.history.stamps import minute_of_day
+from dsopt.tables.stamps import minute_of_day
 
 
 def bracketed(estimate: Estimate, style: str = ".1f") -> str:

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from dsopt import DataWarning, InputError, read_durations
-from dsopt.history import stamps
-from dsopt.history.table import read_table
+from dsopt.tables import stamps
+from dsopt.tables.table import read_table
 from tests.history.files import delimited, minutes_of, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::dsopt.DataWarning")

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from dsopt import DataWarning, InputError, read_durations
-from dsopt.history import table
-from dsopt.history.sources import body, files
+from dsopt.tables import table
+from dsopt.tables.sources import body, files
 from tests.history.files import delimited, minutes_of, read_text, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::dsopt.DataWarning")

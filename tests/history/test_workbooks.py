@@ -8,7 +8,7 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from dsopt import DataWarning, InputError, read_durations
-from dsopt.history.sources import files
+from dsopt.tables.sources import files
 from tests.history.files import open_document, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::dsopt.DataWarning")

@@ -6,15 +6,15 @@ from itertools import chain, pairwise
 import numpy as np
 import pandas as pd
 
-from dsopt.history.cells import JOINER, as_text, group_key, joint_label, listed, quoted
 from dsopt.history.durations.part import Part
 from dsopt.history.durations.settings import Settings
 from dsopt.history.durations.suspects import implausibly_long
 from dsopt.history.features import feature_column, read_feature
 from dsopt.history.history import History
-from dsopt.history.stamps import date_of, minute_of_day, read_moments
-from dsopt.history.table import Table
 from dsopt.history.understood import Understood
+from dsopt.tables.cells import JOINER, as_text, group_key, joint_label, listed, quoted
+from dsopt.tables.stamps import date_of, minute_of_day, read_moments
+from dsopt.tables.table import Table
 
 _FIRST_ROWS = 5
 _MOST_JOBS_IN_A_SHIFT = 200

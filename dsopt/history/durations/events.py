@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dsopt.errors import InputError
-from dsopt.history.cells import as_text, distinct, listed, name_key, quoted
-from dsopt.history.stamps import read_moments
-from dsopt.history.table import Table, equal_to
+from dsopt.tables.cells import as_text, distinct, listed, name_key, quoted
+from dsopt.tables.stamps import read_moments
+from dsopt.tables.table import Table, equal_to
 
 USUAL = {
     "event": "(event|transition|lifecycle|lifecycletransition|action|status|state)(type|name)?",

@@ -9,11 +9,11 @@ import pandas as pd
 
 from dsopt.arguments import Floats
 from dsopt.errors import InputError
-from dsopt.history.cells import as_text, as_value_text, distinct, on_lines
 from dsopt.history.durations.settings import Settings
-from dsopt.history.durations.spans import UNIT_NAMES, read_spans
-from dsopt.history.numbers import NUMBER
-from dsopt.history.stamps import (
+from dsopt.tables.cells import as_text, as_value_text, distinct, on_lines
+from dsopt.tables.numbers import NUMBER
+from dsopt.tables.spans import UNIT_NAMES, read_spans
+from dsopt.tables.stamps import (
     BARE_CLOCK,
     DAY,
     DAY_FIRST,
@@ -28,7 +28,7 @@ from dsopt.history.stamps import (
     read_stamps,
     zone_names,
 )
-from dsopt.history.table import Table
+from dsopt.tables.table import Table
 
 _ENDS = ("start", "end")
 _HOUR, _NOON = 3600, 12 * 3600

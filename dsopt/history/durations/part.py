@@ -8,13 +8,13 @@ import numpy as np
 
 from dsopt.arguments import Floats
 from dsopt.errors import InputError
-from dsopt.history.cells import as_text, as_value_text, distinct, name_key, quoted
 from dsopt.history.durations import events, suspects
 from dsopt.history.durations.intervals import Intervals
 from dsopt.history.durations.settings import Settings
-from dsopt.history.durations.spans import SECONDS, read_spans, stated_unit
-from dsopt.history.sources.files import Source
-from dsopt.history.table import Table, equal_to, read_table
+from dsopt.tables.cells import as_text, as_value_text, distinct, name_key, quoted
+from dsopt.tables.sources.files import Source
+from dsopt.tables.spans import SECONDS, read_spans, stated_unit
+from dsopt.tables.table import Table, equal_to, read_table
 
 _IN_UNITS = "(in)?(s|secs?|seconds|m|mins?|minutes|h|hrs?|hours|h+mm(ss)?|m+ss)?"
 _STEMS = {"start": "(start|started|begin)", "end": "(end|ended|finish|finished|stop)"}

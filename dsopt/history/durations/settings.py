@@ -6,9 +6,9 @@ from typing import Any
 
 from dsopt.arguments import as_choice, as_flag, suggestion
 from dsopt.errors import InputError
-from dsopt.history.durations.spans import as_unit
-from dsopt.history.stamps import zone_names
-from dsopt.history.table import as_list
+from dsopt.tables.spans import as_unit
+from dsopt.tables.stamps import zone_names
+from dsopt.tables.table import as_list
 
 
 class _Unstated(str):

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats
-from dsopt.history.cells import distinct, is_value, listed, name_key, on_lines, quoted, rows_that
-from dsopt.history.durations.spans import SECONDS, UNIT_NAMES, stated_unit
-from dsopt.history.table import Table
+from dsopt.tables.cells import distinct, is_value, listed, name_key, on_lines, quoted, rows_that
+from dsopt.tables.spans import SECONDS, UNIT_NAMES, stated_unit
+from dsopt.tables.table import Table
 
 _DAY_MINUTES = 24 * 60
 # A duration is implausible past both this many times its group's median and this many robust deviations.

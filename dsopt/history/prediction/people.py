@@ -9,7 +9,9 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints
 from dsopt.errors import InputError
-from dsopt.history.cells import (
+from dsopt.history.features import feature_heading, read_feature
+from dsopt.history.prediction.predicted import NOBODY, TOMORROW, Traits
+from dsopt.tables.cells import (
     JOINER,
     as_text,
     as_value_text,
@@ -19,10 +21,8 @@ from dsopt.history.cells import (
     name_key,
     quoted,
 )
-from dsopt.history.features import feature_heading, read_feature
-from dsopt.history.numbers import read_number
-from dsopt.history.prediction.predicted import NOBODY, TOMORROW, Traits
-from dsopt.history.table import Table, read_table
+from dsopt.tables.numbers import read_number
+from dsopt.tables.table import Table, read_table
 
 if TYPE_CHECKING:
     from dsopt.history.history import History

@@ -10,13 +10,13 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints, as_array, as_count, read_only, require, require_size, suggestion
 from dsopt.errors import DataWarning, InputError
-from dsopt.history.cells import as_text, listed, quoted
-from dsopt.history.durations.spans import read_spans
-from dsopt.history.stamps import read_dates
-from dsopt.history.table import Table, read_table
 from dsopt.mdp.courses.model import MOST_DAYS, Office, weekday
 from dsopt.mdp.problem import ROUNDING
 from dsopt.planning.bookings.requests import as_days, described
+from dsopt.tables.cells import as_text, listed, quoted
+from dsopt.tables.spans import read_spans
+from dsopt.tables.stamps import read_dates
+from dsopt.tables.table import Table, read_table
 
 MOST_MACHINES = 500
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

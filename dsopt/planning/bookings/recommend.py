@@ -10,7 +10,6 @@ import pandas as pd
 
 from dsopt.arguments import Floats, as_choice, as_count, as_number, as_probability, read_only, require_size
 from dsopt.errors import DataWarning, InputError
-from dsopt.history.cells import as_text
 from dsopt.mdp.courses.fitting import (
     Past,
     Trials,
@@ -33,6 +32,7 @@ from dsopt.planning.bookings.office import (
 from dsopt.planning.bookings.plan import BookingPlan
 from dsopt.planning.bookings.requests import RequestLog, as_days, described, read_requests, source_name
 from dsopt.planning.bookings.words import POLICIES
+from dsopt.tables.cells import as_text
 
 _MOST_REQUESTS, _MOST_PRIORITIES = 200_000, 100
 # The most recent days of the past are used, less any longer gap without a request. The last share is held out.

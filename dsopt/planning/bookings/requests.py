@@ -11,11 +11,11 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints, StaysReadOnly, read_only
 from dsopt.errors import DataWarning, InputError
-from dsopt.history.cells import as_text, as_value_text, distinct, listed, quoted
-from dsopt.history.durations.spans import read_spans
-from dsopt.history.stamps import read_dates
-from dsopt.history.table import Table, read_table
 from dsopt.mdp.courses.model import MOST_DAYS
+from dsopt.tables.cells import as_text, as_value_text, distinct, listed, quoted
+from dsopt.tables.spans import read_spans
+from dsopt.tables.stamps import read_dates
+from dsopt.tables.table import Table, read_table
 
 MOST_VISITS = 1000
 _USUAL = {

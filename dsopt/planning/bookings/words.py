@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsopt.history.cells import quoted
 from dsopt.planning.wording import Change, compared_with
+from dsopt.tables.cells import quoted
 
 if TYPE_CHECKING:
     from dsopt.planning.bookings.plan import BookingPlan

@@ -7,11 +7,11 @@ import numpy as np
 from dsopt.appointments.clinic.grid import working_time
 from dsopt.appointments.clinic.problem import Clinic
 from dsopt.estimate import Estimate
-from dsopt.history.cells import listed
 from dsopt.history.prediction.predicted import EARLIER_VISITS, Predicted
 from dsopt.planning.day.candidates import RULES
 from dsopt.planning.day.request import Request
 from dsopt.planning.wording import Change, bracketed, compared_with
+from dsopt.tables.cells import listed
 
 if TYPE_CHECKING:
     from dsopt.planning.day.plan import DayPlan

@@ -15,10 +15,10 @@ import pandas as pd
 
 from dsopt.arguments import Floats
 from dsopt.errors import DataWarning, InputError
-from dsopt.history.cells import as_text, as_value_text, distinct, listed, name_key, quoted
 from dsopt.history.prediction.people import shared_codes
-from dsopt.history.stamps import minute_of_day
-from dsopt.history.table import Table, read_table
+from dsopt.tables.cells import as_text, as_value_text, distinct, listed, name_key, quoted
+from dsopt.tables.stamps import minute_of_day
+from dsopt.tables.table import Table, read_table
 
 _USUAL = {
     "status": "(appointment|visit)?(status|outcome)|attendance",

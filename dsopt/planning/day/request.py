@@ -14,14 +14,14 @@ from dsopt.appointments.clinic.order import by_rank
 from dsopt.appointments.clinic.problem import MOST_PEOPLE, Clinic
 from dsopt.arguments import Floats, Ints, as_choice, as_count, as_number, require, require_size
 from dsopt.errors import InputError
-from dsopt.history.cells import as_text, as_value_text, group_key, listed, name_key, quoted
 from dsopt.history.history import History, Jobs, groups_in, is_people_list, match_jobs
 from dsopt.history.pools import Past
 from dsopt.history.prediction.people import read_people
-from dsopt.history.stamps import minute_of_day
-from dsopt.history.table import Table
 from dsopt.planning.day.attendance import Attendance
 from dsopt.planning.wording import opening_minute
+from dsopt.tables.cells import as_text, as_value_text, group_key, listed, name_key, quoted
+from dsopt.tables.stamps import minute_of_day
+from dsopt.tables.table import Table
 from dsopt.uncertainty import Scenarios
 
 _MOST_DURATIONS = 10_000_000

@@ -15,11 +15,11 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints, StaysReadOnly, read_only
 from dsopt.errors import DataWarning, InputError
-from dsopt.history.cells import as_text, as_value_text, listed, name_key, quoted
-from dsopt.history.stamps import minute_of_day, share_meridiem
-from dsopt.history.table import Table, read_table
 from dsopt.planning.rooms import columns
 from dsopt.planning.wording import clock_time
+from dsopt.tables.cells import as_text, as_value_text, listed, name_key, quoted
+from dsopt.tables.stamps import minute_of_day, share_meridiem
+from dsopt.tables.table import Table, read_table
 
 _USUAL = {
     "name": "name|(case|patient)(name|id|no|number|ref)?",

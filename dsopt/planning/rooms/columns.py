@@ -9,10 +9,10 @@ import pandas as pd
 
 from dsopt.arguments import Floats, read_only
 from dsopt.errors import InputError
-from dsopt.history.cells import as_text, as_value_text, listed, name_key, quoted
-from dsopt.history.numbers import read_number
-from dsopt.history.stamps import date_of, minute_of_day
-from dsopt.history.table import Table
+from dsopt.tables.cells import as_text, as_value_text, listed, name_key, quoted
+from dsopt.tables.numbers import read_number
+from dsopt.tables.stamps import date_of, minute_of_day
+from dsopt.tables.table import Table
 
 _ROOM = r"(operating|or)?(room|theat(re|er)|suite)"
 _PLANNED = r"(booked|planned|scheduled|sched|current|estimated|expected|est)"

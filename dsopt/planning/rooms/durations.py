@@ -7,10 +7,10 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints
 from dsopt.errors import InputError
-from dsopt.history.cells import JOINER, as_text, group_key, joint_label, listed
 from dsopt.history.history import History, match_jobs
 from dsopt.history.pools import SMALL_GROUP, Past
 from dsopt.planning.rooms.cases import Cases
+from dsopt.tables.cells import JOINER, as_text, group_key, joint_label, listed
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,13 @@ import pandas as pd
 
 from dsopt.arguments import Floats, as_count, as_vector, require
 from dsopt.errors import InputError
-from dsopt.history.cells import as_text, as_value_text, listed, quoted
-from dsopt.history.numbers import read_number, settle_decimal
-from dsopt.history.stamps import LONGEST_NIGHT, minute_of_day
-from dsopt.history.table import Table, read_table
 from dsopt.planning.rooms.cases import Cases, names_in
 from dsopt.planning.rooms.columns import RULES, labels_in
 from dsopt.planning.wording import clock_time
+from dsopt.tables.cells import as_text, as_value_text, listed, quoted
+from dsopt.tables.numbers import read_number, settle_decimal
+from dsopt.tables.stamps import LONGEST_NIGHT, minute_of_day
+from dsopt.tables.table import Table, read_table
 
 _DAY = 24 * 60
 _MOST_ROOMS = 50

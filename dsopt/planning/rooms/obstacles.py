@@ -6,11 +6,11 @@ from itertools import permutations
 import numpy as np
 
 from dsopt.arguments import Ints
-from dsopt.history.cells import listed, quoted
 from dsopt.planning.rooms.cases import Cases
 from dsopt.planning.rooms.choose import Chooser
 from dsopt.planning.rooms.lists import GRACE, Day, least_risk
 from dsopt.planning.rooms.rules import NO_SERVICE, Sequences
+from dsopt.tables.cells import listed, quoted
 
 _MOST_SENTENCES = 5
 _MOST_ORDERED = 5

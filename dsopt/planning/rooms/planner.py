@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from dsopt.arguments import Floats, read_only
-from dsopt.history.cells import listed
 from dsopt.planning.rooms.choose import Chooser, Passes
 from dsopt.planning.rooms.lists import cost_of, least_risk, left_out, opened
 from dsopt.planning.rooms.obstacles import against_the_rules, fitting_nowhere, why_no_plan
@@ -16,6 +15,7 @@ from dsopt.planning.rooms.practice import by_averages, hospitals_own
 from dsopt.planning.rooms.proof import bounds
 from dsopt.planning.rooms.rules import Sequences, broken_rules
 from dsopt.planning.rooms.scoring import Scorer
+from dsopt.tables.cells import listed
 
 
 @dataclass(frozen=True, eq=False)

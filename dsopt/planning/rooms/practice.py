@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from dsopt.arguments import Floats
-from dsopt.history.cells import listed, quoted
 from dsopt.planning.rooms.cases import Cases
 from dsopt.planning.rooms.choose import Chooser
 from dsopt.planning.rooms.hours import on_the_days_clock
 from dsopt.planning.rooms.lists import Day, book
 from dsopt.planning.rooms.rules import Sequences, room_named
+from dsopt.tables.cells import listed, quoted
 
 
 def hospitals_own(day: Day, cases: Cases, doubts: list[str]) -> tuple[Sequences, Floats] | None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from dsopt.arguments import Flags, Ints, suggestion
 from dsopt.errors import InputError
-from dsopt.history.cells import listed, name_key, quoted
 from dsopt.planning.rooms.cases import Cases
 from dsopt.planning.rooms.hours import Rooms
+from dsopt.tables.cells import listed, name_key, quoted
 
 Sequences = list[list[int]]
 NO_SERVICE = -1

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from dsopt.estimate import Estimate
-from dsopt.history.cells import listed
 from dsopt.planning.wording import Change, better_and_worse, bracketed
+from dsopt.tables.cells import listed
 
 if TYPE_CHECKING:
     from dsopt.planning.rooms.plan import RoomPlan

@@ -10,8 +10,8 @@ from operator import itemgetter
 from typing import Any
 
 from dsopt.errors import InputError
-from dsopt.history.cells import as_text, as_value_text, is_value, name_key
-from dsopt.history.sources.headings import Header
+from dsopt.tables.cells import as_text, as_value_text, is_value, name_key
+from dsopt.tables.sources.headings import Header
 
 _MAX_LINES = 5_000_000
 _MOST_LABELS, _BATCH_ROWS = 100_000, 200

@@ -11,11 +11,11 @@ import numpy as np
 
 from dsopt.arguments import Ints, as_flag, suggestion
 from dsopt.errors import InputError
-from dsopt.history.cells import as_text, distinct, group_key, listed, name_key, on_lines, quoted
-from dsopt.history.sources.body import Body
-from dsopt.history.sources.files import open_grids
-from dsopt.history.sources.form import Form
-from dsopt.history.sources.headings import Header, best_header
+from dsopt.tables.cells import as_text, distinct, group_key, listed, name_key, on_lines, quoted
+from dsopt.tables.sources.body import Body
+from dsopt.tables.sources.files import open_grids
+from dsopt.tables.sources.form import Form
+from dsopt.tables.sources.headings import Header, best_header
 
 # One job that is merged over several rows must not count once for each.
 _NEVER_FILLED = ("duration", "start", "end", "name")

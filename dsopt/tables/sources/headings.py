@@ -8,9 +8,9 @@ from typing import Any
 
 from dsopt.arguments import suggestion
 from dsopt.errors import InputError
-from dsopt.history.cells import UNITS, as_text, is_value, listed, name_key, quoted
-from dsopt.history.sources.form import Form
-from dsopt.history.sources.grid import ONE_COLUMN, Grid
+from dsopt.tables.cells import UNITS, as_text, is_value, listed, name_key, quoted
+from dsopt.tables.sources.form import Form
+from dsopt.tables.sources.grid import ONE_COLUMN, Grid
 
 _HEAD_ROWS, _MOST_BLANK_ROWS = 100, 1_100_000
 _OTHER_UNITS = re.compile(r"[(\[].*[)\]]|[-–—%#]|[dhmsy]+([-:./ ][dhmsy]+)+|text|date|years?|yrs|kg|cm")

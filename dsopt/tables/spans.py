@@ -9,9 +9,9 @@ import numpy as np
 
 from dsopt.arguments import Floats, suggestion
 from dsopt.errors import InputError
-from dsopt.history.cells import UNITS, as_text, as_value_text, distinct
-from dsopt.history.numbers import NUMBER, read_number, settle_decimal
-from dsopt.history.table import Table
+from dsopt.tables.cells import UNITS, as_text, as_value_text, distinct
+from dsopt.tables.numbers import NUMBER, read_number, settle_decimal
+from dsopt.tables.table import Table
 
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 UNIT_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}

@@ -15,10 +15,10 @@ import pandas as pd
 
 from dsopt.arguments import suggestion
 from dsopt.errors import InputError
-from dsopt.history.sources.encoding import find_encoding
-from dsopt.history.sources.form import Form
-from dsopt.history.sources.grid import ONE_COLUMN, Grid, Rows
-from dsopt.history.sources.workbooks import OLD_EXCEL, ZIP, Workbook
+from dsopt.tables.sources.encoding import find_encoding
+from dsopt.tables.sources.form import Form
+from dsopt.tables.sources.grid import ONE_COLUMN, Grid, Rows
+from dsopt.tables.sources.workbooks import OLD_EXCEL, ZIP, Workbook
 
 _MAX_FILE_BYTES = 500_000_000
 _MAX_PARQUET_CELLS, _MAX_PARQUET_BYTES = 100_000_000, 750_000_000

@@ -13,8 +13,8 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints
 from dsopt.errors import InputError
-from dsopt.history.cells import as_value_text, distinct
-from dsopt.history.table import Table
+from dsopt.tables.cells import as_value_text, distinct
+from dsopt.tables.table import Table
 
 DAY = 86400.0
 UNIX_DAY_0 = datetime.date(1970, 1, 1).toordinal()

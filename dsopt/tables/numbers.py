@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from dsopt.errors import InputError
-from dsopt.history.table import Table
+from dsopt.tables.table import Table
 
 NUMBER = r"(?:\d[\d.,' ]{0,30}\d|\d)[.,]?(?:e[-+]?\d{1,3})?|[.,]\d+"
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 
 from dsopt.errors import InputError
-from dsopt.history.cells import name_key
-from dsopt.history.sources.form import Form
+from dsopt.tables.cells import name_key
+from dsopt.tables.sources.form import Form
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -19,8 +19,8 @@ from xml.parsers import expat
 
 from dsopt.arguments import suggestion
 from dsopt.errors import InputError
-from dsopt.history.cells import listed, name_key
-from dsopt.history.sources.grid import Grid, Looks, Rows
+from dsopt.tables.cells import listed, name_key
+from dsopt.tables.sources.grid import Grid, Looks, Rows
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MAX_UNPACKED_BYTES = 750_000_000

@@ -1,0 +1,1 @@
+"""Any table of a user's, read as typed columns."""
