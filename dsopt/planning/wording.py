@@ -2,12 +2,12 @@
 
 import datetime
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from dsopt.errors import InputError
 from dsopt.estimate import Estimate
+from dsopt.export.handout import BETTER, WORSE, Change
 from dsopt.tables.stamps import minute_of_day
 
 
@@ -15,30 +15,22 @@ def bracketed(estimate: Estimate, style: str = ".1f") -> str:
     return f"{estimate.mean:{style}} ({estimate.low:{style}} to {estimate.high:{style}})"
 
 
-class Change(NamedTuple):
-    """A figure under the usual practice and under the plan. Less is better."""
-
-    what: str
-    old: float
-    new: float
-    style: str
-    unit: str = ""
+def counted(number: int, noun: str) -> str:
+    """Such as "1 room" and "3 rooms"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def better_and_worse(changes: Iterable[Change]) -> tuple[list[str], list[str]]:
     """A clause for each change that is large enough to show."""
-    better, worse = list[str](), list[str]()
-    for what, old, new, style, unit in changes:
-        if f"{old:{style}}" != f"{new:{style}}":
-            clauses, verb = (better, "falls") if new < old else (worse, "rises")
-            clauses.append(f"{what} {verb} from {old:{style}} to {new:{style}}{unit}")
-    return better, worse
+    changes = list(changes)
+    return [str(x) for x in changes if x.verdict == BETTER], [str(x) for x in changes if x.verdict == WORSE]
 
 
 def compared_with(practice: str, changes: Iterable[Change]) -> str:
     better, worse = better_and_worse(changes)
     gains = _joined(better) or ("nothing gets better" if worse else "little changes")
-    return f"Compared with {practice}, {gains}." + f" In exchange, {_joined(worse)}." * bool(worse)
+    losses = f" In exchange, {_joined(worse)}." if worse else ""
+    return f"Compared with {practice}, {gains}.{losses}"
 
 
 def _joined(clauses: list[str]) -> str:

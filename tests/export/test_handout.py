@@ -31,8 +31,13 @@ def test_the_workbook_opens_on_a_page_to_print_and_keeps_the_timetable_first(han
     book = openpyxl.load_workbook(path)
     assert book.sheetnames == ["Timetable", "Notes", "Summary", "Settings", "Terms"]
     page = book.active
-    assert [page[cell].value for cell in ("A1", "A2", "A5", "B5")] == [*NAMES, NAMES[0], 0.251]
-    assert (page["B5"].number_format, page["C5"].number_format) == ("0%", "+0.0;-0.0;0.0")
+    assert [page[cell].value for cell in ("A1", "A3", "A5", "A7", "B7")] == [
+        *NAMES,
+        "Timetable",
+        NAMES[0],
+        0.251,
+    ]
+    assert (page["B7"].number_format, page["C7"].number_format) == ("0%", "+0.0;-0.0;0.0")
     assert len(page._images) == 1
     assert "f" not in {cell.data_type for sheet in book for row in sheet for cell in row}
     pd.testing.assert_frame_equal(pd.read_excel(path), handout.tables["Timetable"])
@@ -40,10 +45,10 @@ def test_the_workbook_opens_on_a_page_to_print_and_keeps_the_timetable_first(han
 
 def test_a_timetable_that_needs_several_pages_gives_the_chart_its_own(handout, tmp_path):
     long = replace(handout, tables={"Timetable": pd.DataFrame({"Name": range(70)})})
-    for given, breaks in ((handout, []), (long, [75])):
+    for given, breaks in ((handout, []), (long, [77])):
         page = openpyxl.load_workbook(write_workbook(given, tmp_path / "plan.xlsx")).active
         assert [x.id for x in page.row_breaks.brk] == breaks
-    assert page["A76"].value == handout.charts[0].caption
+    assert page["A78"].value == handout.charts[0].caption
 
 
 def test_the_report_stands_alone_and_shows_names_as_text(handout, tmp_path):

@@ -102,3 +102,20 @@ def test_a_full_disk_leaves_the_earlier_file_whole(write, tmp_path, monkeypatch)
     with pytest.raises(OSError, match=r"out could not be written\. The disk is full"):
         write(pd.DataFrame({"cost": [2]}), path)
     assert path.read_bytes() == earlier and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("engine", ["openpyxl", "calamine"])
+def test_text_that_looks_like_a_letters_code_reads_back_unchanged(engine, tmp_path):
+    names = ["bed_x0041_", "_x0041_x0042_ ", "_x005F_", "=_x000D_", "bed_x41_"]
+    path = write_xlsx({"beds": pd.DataFrame({"ward_x0041_": names})}, tmp_path / "beds.xlsx")
+    assert pd.read_excel(path, engine=engine).to_dict("list") == {"ward_x0041_": names}
+
+
+def test_sheet_names_and_cells_keep_to_excels_rules(tmp_path):
+    smiles = "\N{GRINNING FACE}" * 20_000
+    frame = pd.DataFrame({"a": [1]})
+    sheets = {"history": frame, smiles[:20]: frame, smiles[:21]: pd.DataFrame({"a": [smiles]})}
+    with pytest.warns(DataWarning, match="cut from 20,000 characters to 16,383"):
+        book = openpyxl.load_workbook(write_xlsx(sheets, tmp_path / "a.xlsx"))
+    assert book.sheetnames == ["history 2", smiles[:15], f"{smiles[:13]} 2"]
+    assert book.worksheets[2]["A2"].value == smiles[:16_383]

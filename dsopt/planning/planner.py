@@ -1,0 +1,144 @@
+"""A planner described as plain data: its tables, its settings and its function.
+
+The app's page and the explorer's form are built from the description, and a test holds the notebook's parameters
+and the manual's table to it. Every `name` here is a parameter of the notebook.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
+
+from dsopt.export.handout import Chart
+from dsopt.planning.plan import Plan
+
+
+class Kind(Enum):
+    """What is typed or chosen for a setting, and the plain value that the function and the notebook get for it."""
+
+    NUMBER = auto()  # A float.
+    COUNT = auto()  # An int.
+    SHARE = auto()  # Typed as a percentage, and passed as a fraction of 1.
+    CHOICE = auto()  # One of the values of `choices`.
+    TIME = auto()  # A time of day, passed as "08:30". With `after`, 5:00 may be read as 17:00.
+    END = auto()  # Typed as a time of day, and passed as the minutes since the setting `after`.
+    SPANS = auto()  # Spans of the day, passed as ["10:00-10:15"].
+    DATE = auto()  # Passed as "2025-03-04".
+    DATES = auto()  # A list of those.
+    NAMES = auto()  # A list of text.
+    NUMBERS = auto()  # A list of floats.
+    COUNT_OR_NAMES = auto()  # An int, or a list of text.
+    TIMES_OR_HEADING = auto()  # A list of times of day, or the heading of a column that holds them.
+    NUMBER_EACH = auto()  # A dict with a float for each of `keys`.
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One control, and one parameter of the notebook.
+
+    A setting is optional if its `default` is None, and is None while its box is empty. `unit` follows the label,
+    and `help` is a sentence below the control. Numbers must lie from `least` to `most`.
+
+    `choices` maps what the user reads to what is passed. `after` names the setting with the time that this one
+    follows. `keys` gives the keys of a dict, from the tables that have been read so far (by name); `default` is
+    then the number that each starts with, or a dict of them.
+
+    A `rare` setting is folded away. A `daily` one changes with each run or names people, so it is never saved.
+    """
+
+    name: str
+    label: str
+    kind: Kind
+    default: object = None
+    unit: str = ""
+    help: str = ""
+    least: float = 0
+    most: float = 1e9
+    choices: Mapping[str, object] = field(default_factory=dict)
+    after: str = ""
+    keys: Callable[[Mapping[str, object]], Sequence[str]] | None = None
+    rare: bool = False
+    daily: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """One upload, and the notebook's parameter that holds its path.
+
+    `read(file, **choices)` reads it. `menus` maps those of its arguments that take a heading to their labels, and
+    `rare_menus` likewise those that are folded away. Each file option that `read` takes gets a control unasked,
+    and `settings` are any further arguments. `argument` is what the planner's messages call this table.
+
+    In the notebook, the arguments in `parameters` have a parameter of their own, under the name given there. All
+    others go in the dict that is named by `options`.
+
+    A table takes the place of the setting of the same name, if there is one. `overrides` gives the names of other
+    settings that do not count once the table has been read. `sample` is a shipped file. With `several`, `read`
+    may get a list of files.
+    """
+
+    name: str
+    label: str
+    help: str
+    read: Callable[..., object]
+    argument: str
+    menus: Mapping[str, str] = field(default_factory=dict)
+    rare_menus: Mapping[str, str] = field(default_factory=dict)
+    settings: Sequence[Setting] = ()
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    options: str = ""
+    required: bool = False
+    several: bool = False
+    sample: str = ""
+    overrides: Callable[..., Collection[str]] | None = None
+
+
+class Point(NamedTuple):
+    """A point of a trade-off, and the settings that make it the plan."""
+
+    label: str
+    settings: Mapping[str, object]
+
+
+class Curve(NamedTuple):
+    """A trade-off to pick a point from. `heading` asks the question, and `chart` shows the points."""
+
+    heading: str
+    chart: Chart
+    points: Sequence[Point]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """Something to ask of a finished plan. `answer(plan, **settings)` gives a few sentences."""
+
+    heading: str
+    button: str
+    settings: Sequence[Setting]
+    answer: Callable[..., str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Planner:
+    """`plan(**values)` makes the plan. It gets each table as it was read, or None, and each setting, by name.
+
+    `notebook` and `manual` are the stems of the planner's notebook and of its page under docs/. `title` is its tab
+    in the app, `purpose` a sentence on what it does, and `button` the words that start it. `file_name` is the stem
+    of its downloads. `groups` gives the settings under their headings. `curve(plan)` may offer a trade-off.
+    """
+
+    notebook: str
+    manual: str
+    title: str
+    purpose: str
+    button: str
+    file_name: str
+    tables: Sequence[Table]
+    groups: Mapping[str, Sequence[Setting]]
+    plan: Callable[..., Plan]
+    curve: Callable[..., Curve | None] | None = None
+    questions: Sequence[Question] = ()
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        return {setting.name: setting for group in self.groups.values() for setting in group}
