@@ -43,7 +43,7 @@ replication: $(READY)  ## Rerun the papers, and rewrite data/recorded and docs/r
 	$(PAPER) allocation_scheduling -p saved_results runs/mdp/admission.csv
 	$(PAPER) advance_scheduling -p saved_results runs/mdp/booking.csv
 	$(PAPER) robust_allocation -p time_limit 45 -p workers 2 -p study_folder runs/studies/allocation
-	$(PAPER) multiserver -p sizes 8x20,5x200 -p trials 12 -p time_limit 25 -p workers 2 \
+	$(PAPER) multiserver -p sizes 8x20,5x200 -p trials 12 -p time_limit 15 \
 		-p study_folder runs/studies/multiserver
 	$(PAPER) queueing -p launches 1 -p time_limit 60 -p comparison_limit 150 -p deo_stages 8 -p auto_stages 10 \
 		-p threshold_stages 3 -p workers 2 -p study_folder runs/studies/queueing

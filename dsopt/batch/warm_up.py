@@ -26,6 +26,7 @@ def _multiserver() -> None:
     for changes in ({}, {"joint": False}, {"max_wait": 1}, {"overtime_cost": 1}, {"wait_cost": 1}):
         problem = multiserver.instances.operating_rooms(6, 3, 20, **changes)
         multiserver.solve(problem, time_limit=1, progress=False)
+    multiserver.solve(multiserver.instances.appendix_c(), method="pbnd", progress=False)
     large = multiserver.instances.operating_rooms(24, 12, 50, joint=False)
     multiserver.solve(large, time_limit=10, progress=False)
 

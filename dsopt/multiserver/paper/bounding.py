@@ -92,9 +92,8 @@ def _primal_rounds(rounds: _Rounds) -> None:
     rounds.start()
     while True:
         for index, case in enumerate(cases):
-            if (
-                values[index] < rounds.record.cutoff
-            ):  # A value never falls, so one this high has done its part.
+            # A value never falls, so one that has reached the cutoff has done its part.
+            if values[index] < rounds.record.cutoff:
                 values[index], assignment = programs.minimise(programs.cost, case)
                 rounds.test(assignment)
         rounds.finish(kept_maximum(values, day.weights, allowance) if allowance < 1 else values[0])

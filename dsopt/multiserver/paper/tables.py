@@ -110,6 +110,7 @@ _FINDINGS = {
     ),
     8: _Finding("311 nodes with individual constraints, 421 joint", "nodes", "MP*+SP (MCC)", "MP*+SP", 20),
 }
+_DUAL_FINDING = _Finding("Dbnd 1.6 s, Pbnd 3.2 s", "seconds", "Dbnd+SP", "Pbnd+SP", 20)
 
 
 def experiments(
@@ -221,16 +222,28 @@ def replication(runs: pd.DataFrame, *, paired: bool = False) -> pd.DataFrame:
     """A row per table: whether the scheme that wins in the paper wins here, on the days that can tell.
 
     By default two means are compared, however few the days. With `paired`, a verdict needs five days and a 95%
-    interval for the ratio of the two schemes' figures that leaves out 1. It then uses only the days whose number
-    of scenarios is nearest to that of the paper's claim, since the winner changes with that number.
+    interval for the ratio of the two schemes' figures that leaves out 1, and each scheme must have
+    finished on most days. It then uses only the days whose number of scenarios is nearest to that of the paper's
+    claim, since the winner changes with that number.
     """
+    findings = {f"Table {number}": finding for number, finding in _FINDINGS.items()}
+    return _verdicts(runs, findings, paired)
+
+
+def dual_against_primal(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 3's second finding, that Dbnd is the fastest with few scenarios, as a paired row of `replication`."""
+    return _verdicts(runs, {"Table 3, few scenarios": _DUAL_FINDING}, paired=True)
+
+
+def _verdicts(runs: pd.DataFrame, findings: Mapping[str, _Finding], paired: bool) -> pd.DataFrame:
     rows = []
-    for number, finding in _FINDINGS.items():
+    for item, finding in findings.items():
         distance = np.abs(np.log(runs["scenarios"] / finding.scenarios))
         used = runs[distance == distance.min()] if paired else runs
-        first, second = (used[used["scheme"] == name].set_index([*_SIZE, "trial"]) for name in finding[2:4])
+        first = used[used["scheme"] == finding.less].set_index([*_SIZE, "trial"])
+        second = used[used["scheme"] == finding.more].set_index([*_SIZE, "trial"])
         judged = (_by_ratio if paired else _by_means)(finding, first, second)
-        rows.append((f"Table {number}", f"{finding.published} ({finding.scenarios} scenarios)", *judged))
+        rows.append((item, f"{finding.published} ({finding.scenarios} scenarios)", *judged))
     return pd.DataFrame(rows, columns=["item", "published", "ours", "verdict", "why"])
 
 
@@ -257,6 +270,9 @@ def _by_ratio(finding: _Finding, first: pd.DataFrame, second: pd.DataFrame) -> t
             f"Only {len(days)} of the {_FEWEST_DAYS} days that a verdict needs.",
         )
     ours += f" (95% interval {low:.2g} to {high:.2g}; {len(days)} days)"
+    for name, ended in zip((less, more), finished, strict=True):
+        if ended.mean() <= 1 / 2:
+            return ours, "cannot be compared", f"{name} timed out on {(~ended).sum()} of {len(ended)} days."
     if low <= 1 <= high:
         return ours, "cannot be compared", "The interval includes 1: neither scheme is clearly ahead."
     winner = int(low > 1)
