@@ -11,7 +11,7 @@ import pandas as pd
 
 from dsopt.arguments import as_count, as_number
 from dsopt.errors import InputError
-from dsopt.mdp.courses.model import MOST_DAYS, Booked, CoursePolicy, Diary, Office, Requests
+from dsopt.mdp.office.model import MOST_DAYS, Booked, CoursePolicy, Diary, Office, Requests
 from dsopt.planning.bookings.office import listed_dates, shown_date
 from dsopt.planning.bookings.requests import MOST_VISITS
 from dsopt.tables.cells import as_text, listed, quoted

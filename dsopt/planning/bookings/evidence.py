@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats
-from dsopt.mdp.courses.fitting import Trials
-from dsopt.mdp.courses.model import Booked, CoursePolicy, Diary, Office, Requests
+from dsopt.mdp.office.fitting import Trials
+from dsopt.mdp.office.model import Booked, CoursePolicy, Diary, Office, Requests
 
 ALL = "all"
 _RESAMPLES = 20

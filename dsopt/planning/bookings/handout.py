@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from dsopt.export.handout import Chart, Handout
-from dsopt.mdp.courses.model import POWER
+from dsopt.mdp.office.model import POWER
 from dsopt.planning.bookings.office import WEEKDAYS, shown_date
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints, as_array, as_count, read_only, require, require_size, suggestion
 from dsopt.errors import DataWarning, InputError
-from dsopt.mdp.courses.model import MOST_DAYS, Office, weekday
+from dsopt.mdp.office.model import MOST_DAYS, Office, weekday
 from dsopt.mdp.problem import ROUNDING
 from dsopt.planning.bookings.requests import as_days, described
 from dsopt.tables.cells import as_text, listed, quoted

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import StaysReadOnly
-from dsopt.mdp.courses.model import CoursePolicy, Diary
+from dsopt.mdp.office.model import CoursePolicy, Diary
 from dsopt.planning.bookings import words
 from dsopt.planning.bookings.desk import Desk
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsopt.arguments import Floats, as_choice, as_count, as_number, as_probability, read_only, require_size
 from dsopt.errors import DataWarning, InputError
-from dsopt.mdp.courses.fitting import (
+from dsopt.mdp.office.fitting import (
     Past,
     Trials,
     best_prices,
@@ -18,7 +18,7 @@ from dsopt.mdp.courses.fitting import (
     tuning_trials,
     urgent_priorities,
 )
-from dsopt.mdp.courses.model import MOST_DAYS, CoursePolicy, Diary, Office, Requests, reserving
+from dsopt.mdp.office.model import MOST_DAYS, CoursePolicy, Diary, Office, Requests, reserving
 from dsopt.planning.bookings import evidence
 from dsopt.planning.bookings.desk import priority_key, reasons, too_long, unknown_priority
 from dsopt.planning.bookings.office import (

@@ -11,7 +11,7 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints, StaysReadOnly, read_only
 from dsopt.errors import DataWarning, InputError
-from dsopt.mdp.courses.model import MOST_DAYS
+from dsopt.mdp.office.model import MOST_DAYS
 from dsopt.tables.cells import as_text, as_value_text, distinct, listed, quoted
 from dsopt.tables.spans import read_spans
 from dsopt.tables.stamps import read_dates

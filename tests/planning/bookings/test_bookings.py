@@ -11,7 +11,7 @@ import pytest
 
 import dsopt
 from dsopt import DataWarning, InputError
-from dsopt.mdp.courses import fitting
+from dsopt.mdp.office import fitting
 from dsopt.planning.bookings.requests import read_requests
 
 DATA = Path(__file__).parents[3] / "data"

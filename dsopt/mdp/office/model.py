@@ -193,7 +193,7 @@ class Diary:
 
     def run(self, table: Ints, minutes: Floats, policy: CoursePolicy) -> tuple[Ints, float, int]:
         """Each request's start, machine and first day with room; the cost; and the steps taken."""
-        from dsopt.mdp.courses.kernel import book
+        from dsopt.mdp.office.kernel import book
 
         office, booked = self.office, np.empty((len(table), 3), np.int64)
         by_priority = np.array(

@@ -12,7 +12,7 @@ import numpy as np
 
 from dsopt.arguments import Flags, Floats, Ints
 from dsopt.mdp.auto.evolution import evolve
-from dsopt.mdp.courses.model import CoursePolicy, Diary, Office, Requests, reserving, weekday
+from dsopt.mdp.office.model import CoursePolicy, Diary, Office, Requests, reserving, weekday
 
 # The weeks simulated to tune prices for the standing calendar, and to tune for the long run.
 _SOON, _LONG_RUN = 5, 26
