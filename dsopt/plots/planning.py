@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dsopt.history import History
+from dsopt.planning.backtest.picture import plot_backtest
 from dsopt.planning.bookings.pictures import plot_booked_days, plot_booking_policies, plot_booking_waits
 from dsopt.planning.day.pictures import (
     plot_comparison,
@@ -20,6 +21,7 @@ from dsopt.planning.rooms.pictures import plot_room_risk, plot_rooms
 from dsopt.plots.style import PALETTE, axes_or_new, short
 
 __all__ = [
+    "plot_backtest",
     "plot_booked_days",
     "plot_booking_policies",
     "plot_booking_waits",

@@ -9,7 +9,7 @@ import pytest
 
 from dsopt import DataWarning, InputError, read_durations
 from dsopt.history.history import match_jobs
-from dsopt.planning.holdout import hold_out
+from dsopt.planning.splits import hold_out
 
 pytestmark = pytest.mark.filterwarnings("error::dsopt.DataWarning")
 FEATURES = ["Age", "Interpreter", "Frail", "Colour", "Shoe"]

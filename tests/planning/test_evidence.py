@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dsopt.history.pools import ANY, Past
-from dsopt.planning.holdout import hold_out
+from dsopt.planning.splits import hold_out
 
 
 def numbered(rows, per_shift, groups=1):

@@ -1,0 +1,110 @@
+"""What `plan.backtest()` returns."""
+
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from dsopt.estimate import Estimate
+from dsopt.planning.evidence import Measure, Rule
+
+# A promise that misses by less than this share of itself is kept for practical purposes, however sure the miss is.
+_NEAR = 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Backtest:
+    """What a planner would have promised for each past shift or week, and what then happened.
+
+    `table` has a row per rule and measure, with ours first: the mean that was `promised`, the mean that `happened`, the
+    ends `low` and `high` of the latter's 95% interval, and how many `days` (shifts or weeks, as `unit` says) were played.
+
+    `differences` has each rival's figure less ours on the same days (`extra`, `low`, `high`), and the `verdict` on the
+    rival: "worse", "better" or "tie". `periods` has every figure of every day. `rules` and `measures` explain the names
+    in these tables, and `notes` say what was left out and what the records cannot show.
+    """
+
+    table: pd.DataFrame
+    differences: pd.DataFrame
+    periods: pd.DataFrame
+    unit: str
+    rules: tuple[Rule, ...]
+    measures: tuple[Measure, ...]
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> str:
+        """Whether the promises were kept, and how each rival did, in plain words."""
+        labels = self.periods.drop_duplicates("number").sort_values("number")["period"].tolist()
+        if len(labels) == 1:
+            opening = f"One {self.unit} ({labels[0]}) was planned"
+        else:
+            opening = f"Each of {len(labels):,} {self.unit}s ({labels[0]} to {labels[-1]}) was planned"
+        lines = [
+            f"{opening} from earlier records only, and played as it happened. Brackets hold 95% intervals."
+        ]
+        lines += [self._promise(measure) for measure in self.measures]
+        lines += [self._against(rule) for rule in self.rules[1:]]
+        return "\n".join(filter(None, lines))
+
+    def report(self) -> pd.DataFrame:
+        """`table` for reading: rounded, with each 95% interval in brackets."""
+        rules = {rule.name: rule.label for rule in self.rules}
+        rows = []
+        for measure in self.measures:
+            for row in self.table[self.table["measure"] == measure.name].itertuples():
+                promised = "" if np.isnan(row.promised) else format(row.promised, measure.style)
+                happened = _bracketed(Estimate(row.happened, row.low, row.high), measure.style)
+                rows.append((measure.heading, rules[row.rule], promised, happened))
+        return pd.DataFrame(rows, columns=["Measure", "Rule", "Promised", "Happened"])
+
+    def _promise(self, measure: Measure) -> str:
+        table = self.table
+        ours = table[(table["rule"] == self.rules[0].name) & (table["measure"] == measure.name)]
+        if ours.empty:
+            return ""
+        promised, mean, low, high = ours[["promised", "happened", "low", "high"]].to_numpy()[0]
+        happened = _bracketed(Estimate(mean, low, high), measure.style)
+        if np.isnan(promised):
+            return f"{measure.heading}: {happened} happened."
+        if ours["days"].iloc[0] < 2:
+            finding = f"One {self.unit} cannot tell whether that is chance."
+        elif low <= promised <= high or format(promised, measure.style) == format(mean, measure.style):
+            finding = "The difference could be chance."
+        else:
+            direction = "better" if (mean > promised) == measure.more_is_better else "worse"
+            degree = "a little " if abs(mean - promised) < _NEAR * promised else ""
+            finding = f"That is {degree}{direction} than promised."
+        return (
+            f"{measure.heading}: {promised:{measure.style}} was promised, and {happened} happened. {finding}"
+        )
+
+    def _against(self, rule: Rule) -> str:
+        measure, table = self.measures[0], self.differences
+        rival = table[(table["rule"] == rule.name) & (table["measure"] == measure.name)]
+        if rival.empty:
+            return ""
+        extra = _bracketed(Estimate(*rival[["extra", "low", "high"]].to_numpy()[0]), "+" + measure.style)
+        findings = {
+            "worse": "The recommended plan did better",
+            "better": "The recommended plan did worse",
+            "tie": "It is a tie: these records cannot tell which is better",
+        }
+        name = f"{rule.label} ({rule.order})" if rule.order else rule.label
+        difference = f"{measure.heading[0].lower()}{measure.heading[1:]} differs from ours by {extra}"
+        return f"{name}: {difference}. {findings[rival['verdict'].iloc[0]]}."
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        words = "".join(f"<p>{escape(text)}</p>" for text in self.summary().splitlines())
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        table = self.report().to_html(index=False, border=0)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{words}{table}<ul>{notes}</ul></div>'
+
+
+def _bracketed(estimate: Estimate, style: str) -> str:
+    if not np.isfinite(estimate.high - estimate.low):
+        return format(estimate.mean, style)
+    return f"{estimate.mean:{style}} ({estimate.low:{style}} to {estimate.high:{style}})"
