@@ -1,5 +1,6 @@
 """A history goes in, and a recommended day comes out with the evidence for it."""
 
+from dsopt.planning.backtest.result import Backtest
 from dsopt.planning.bookings.desk import Booking, Desk
 from dsopt.planning.bookings.plan import BookingPlan
 from dsopt.planning.bookings.recommend import plan_bookings
@@ -14,6 +15,7 @@ from dsopt.planning.rooms.recommend import plan_rooms
 
 __all__ = [
     "Attendance",
+    "Backtest",
     "Booking",
     "BookingPlan",
     "Capacity",

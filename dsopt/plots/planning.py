@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dsopt.history import History
-from dsopt.planning.backtest.picture import plot_backtest
+from dsopt.planning.backtest.result import Backtest
 from dsopt.planning.bookings.pictures import plot_booked_days, plot_booking_policies, plot_booking_waits
 from dsopt.planning.day.pictures import (
     plot_comparison,
@@ -36,6 +36,14 @@ __all__ = [
 ]
 
 
+def plot_backtest(check: Backtest, *, ax: Axes | None = None) -> Axes:
+    """What each rule promised beside what happened, with its 95% interval. Each of the main measures has a panel."""
+    chart = check.chart()
+    ax = axes_or_new(ax, chart.size)
+    chart.draw(ax=ax)
+    return ax
+
+
 def plot_durations(history: History, *, ax: Axes | None = None) -> Axes:
     """A histogram of past durations, stacked by group. Beyond the largest few, groups share a colour."""
     ax = axes_or_new(ax, (7.5, 3.4))
@@ -44,7 +52,9 @@ def plot_durations(history: History, *, ax: Axes | None = None) -> Axes:
     rest = minutes[~groups.isin(largest)]
     shown = minutes.drop(minutes.nlargest(len(history.flagged)).index).max()
     edges = MaxNLocator(min(40, 6 + len(minutes) // 4), steps=[1, 2, 5, 10]).tick_values(0, shown)
-    values = [minutes[groups == name] for name in largest] + [rest] * (len(rest) > 0)
+    values = [minutes[groups == name] for name in largest]
+    if len(rest):
+        values.append(rest)
     ax.hist(values, list(edges), stacked=True, color=PALETTE[: len(values)], edgecolor="white", linewidth=0.5)
     if len(largest):
         handles = [Patch(color=colour) for colour in PALETTE[: len(values)]]

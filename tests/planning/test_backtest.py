@@ -9,7 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
-from dsopt import History, InputError
+from dsopt import InputError
+from dsopt.history import History
 from dsopt.planning.backtest.replay import Outcome, Replayed, Skipped, run_backtest
 from dsopt.planning.backtest.tables import serial_mean
 from dsopt.planning.backtest.timeline import shifts_of, weeks_of

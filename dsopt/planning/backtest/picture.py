@@ -1,14 +1,15 @@
 """The picture of a backtest."""
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from dsopt.planning.backtest.result import Backtest
-from dsopt.planning.evidence import Measure
+from dsopt.planning.evidence import Measure, Rule
 from dsopt.plots.style import BLUE, ORANGE, axes_or_new, plain
 
 _MOST_PANELS = 4
@@ -25,37 +26,41 @@ _PROMISED = {
 _LIFT = 0.22
 
 
-def backtest_size(check: Backtest) -> tuple[float, float]:
+def backtest_size(rules: Sequence[Rule]) -> tuple[float, float]:
     """Inches."""
-    return 9.0, 2.0 + 0.55 * len(check.rules)
+    return 9.0, 2.0 + 0.55 * len(rules)
 
 
-def plot_backtest(check: Backtest, *, ax: Axes | None = None) -> Axes:
-    """What each rule promised beside what happened, with its 95% interval. Each of the main measures has a panel."""
-    ax = axes_or_new(ax, backtest_size(check))
+def draw_backtest(
+    table: pd.DataFrame,
+    rules: Sequence[Rule],
+    measures: Sequence[Measure],
+    title: str,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """`table` is that of a `Backtest`. Each of the first few measures has a panel."""
+    ax = axes_or_new(ax, backtest_size(rules))
     ax.set_axis_off()
-    measures = check.measures[:_MOST_PANELS]
+    measures = measures[:_MOST_PANELS]
     width = (1 + _GAP) / len(measures)
     for place, measure in enumerate(measures):
         panel = ax.inset_axes((place * width, 0, width - _GAP, _HEIGHT))
-        _draw_measure(panel, check, measure)
-        labels = [textwrap.fill(plain(rule.label), 22) if place == 0 else "" for rule in check.rules]
-        panel.set_yticks(range(len(check.rules)), labels)
+        _draw_measure(panel, table, rules, measure)
+        labels = [textwrap.fill(plain(rule.label), 22) if place == 0 else "" for rule in rules]
+        panel.set_yticks(range(len(rules)), labels)
     handles = [Line2D([], [], **_PROMISED), Line2D([], [], marker="o", color=BLUE)]  # type: ignore[arg-type]
     labels = ["Promised", "Happened, with its 95% interval"]
     ax.legend(
         handles, labels, loc="lower center", bbox_to_anchor=(0.5, _HEIGHT - 0.02), ncols=2, frameon=False
     )
-    count = check.periods["number"].nunique()
-    ax.set_title(
-        f"{count:,} past {check.unit}{'s' if count > 1 else ''}, planned from earlier records only", pad=12
-    )
+    ax.set_title(title, pad=12)
     return ax
 
 
-def _draw_measure(ax: Axes, check: Backtest, measure: Measure) -> None:
-    table = check.table[check.table["measure"] == measure.name].set_index("rule")
-    table = table.reindex([rule.name for rule in check.rules]).replace([np.inf, -np.inf], np.nan)
+def _draw_measure(ax: Axes, table: pd.DataFrame, rules: Sequence[Rule], measure: Measure) -> None:
+    table = table[table["measure"] == measure.name].set_index("rule")
+    table = table.reindex([rule.name for rule in rules]).replace([np.inf, -np.inf], np.nan)
     rows = np.arange(len(table))
     ax.hlines(rows, table["low"], table["high"], color=BLUE)
     ax.plot(table["happened"], rows, "o", color=BLUE, clip_on=False)

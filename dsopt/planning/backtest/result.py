@@ -1,13 +1,16 @@
 """What `plan.backtest()` returns."""
 
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 
 import numpy as np
 import pandas as pd
 
 from dsopt.estimate import Estimate
+from dsopt.export.handout import Chart, Section
 from dsopt.planning.evidence import Measure, Rule
+from dsopt.planning.wording import counted
 
 # A promise that misses by less than this share of itself is kept for practical purposes, however sure the miss is.
 _NEAR = 0.1
@@ -18,7 +21,7 @@ class Backtest:
     """What a planner would have promised for each past shift or week, and what then happened.
 
     `table` has a row per rule and measure, with ours first: the mean that was `promised`, the mean that `happened`, the
-    ends `low` and `high` of the latter's 95% interval, and how many `days` (shifts or weeks, as `unit` says) were played.
+    ends `low` and `high` of the latter's 95% interval, and how many `days` (shifts or weeks: see `unit`) were played.
 
     `differences` has each rival's figure less ours on the same days (`extra`, `low`, `high`), and the `verdict` on the
     rival: "worse", "better" or "tie". `periods` has every figure of every day. `rules` and `measures` explain the names
@@ -57,6 +60,22 @@ class Backtest:
                 happened = _bracketed(Estimate(row.happened, row.low, row.high), measure.style)
                 rows.append((measure.heading, rules[row.rule], promised, happened))
         return pd.DataFrame(rows, columns=["Measure", "Rule", "Promised", "Happened"])
+
+    def chart(self) -> Chart:
+        """The picture, with its caption. `dsopt.plots.planning.plot_backtest` draws it."""
+        from dsopt.planning.backtest.picture import backtest_size, draw_backtest
+
+        title = f"{counted(self.periods['number'].nunique(), f'past {self.unit}')}, planned from earlier records only"
+        return Chart(
+            "A promise was kept where its diamond stands over the line. The dot on the line is what happened.",
+            partial(draw_backtest, self.table, self.rules, self.measures, title),
+            backtest_size(self.rules),
+        )
+
+    def section(self) -> Section:
+        """The words, the table and the picture, as a report shows them."""
+        text = "\n\n".join([*self.summary().splitlines(), *self.notes])
+        return Section(f"What it would have done on past {self.unit}s", self.report(), text, self.chart())
 
     def _promise(self, measure: Measure) -> str:
         table = self.table

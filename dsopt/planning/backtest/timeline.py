@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats, Ints
-from dsopt.errors import InputError
-from dsopt.history.cells import JOINER, as_text, listed, quoted
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.history.history import History
-from dsopt.history.stamps import UNIX_DAY_0, read_days
+from dsopt.tables.cells import JOINER, as_text, listed, quoted
+from dsopt.tables.stamps import UNIX_DAY_0, read_days
 
 # Day 0, 1970-01-01, was a Thursday.
 _DAYS_SINCE_MONDAY = 3
 _NUMBERED = re.compile(r"(\D*)(\d+)(\D*)")
-_HOW_TO_ORDER = "Read the history with a column of dates as its shift, or with one that numbers the shifts from the earliest."
+_SHIFTS = Remedy("shift", what="a column of dates, or one that numbers the shifts from the earliest")
 
 
 class Period(NamedTuple):
@@ -178,18 +178,23 @@ def _numbers_of(labels: np.ndarray) -> Floats:
     """Each row's shift as a number, where the labels differ in one number only, as 'S7' and 'S12' do."""
     codes, names = pd.factorize(labels)
     if not any(names):
-        raise InputError(
-            f"A backtest needs to know which rows were one day's work, and when. {_HOW_TO_ORDER}"
-        )
+        raise _unordered("A backtest needs to know which rows were one day's work, and when.")
     part = next(_parts(list(names)))
     found = [_NUMBERED.fullmatch(name) for name in part if name]
     if not all(found) or len({(match[1], match[3]) for match in found if match}) > 1:
-        raise InputError(
-            f"A backtest needs the shifts in time order, and {listed([quoted(name) for name in names], 3)} have "
-            f"none. {_HOW_TO_ORDER}"
-        )
+        examples = listed([quoted(name) for name in names], 3)
+        raise _unordered(f"A backtest needs the shifts in time order, and {examples} have none.")
     numbers = [float(match[2]) if (match := _NUMBERED.fullmatch(name)) else np.nan for name in part]
     return np.array(numbers)[codes]
+
+
+def _unordered(problem: str) -> InputError:
+    by_hand = "Add a column of dates to the history."
+    return InputError(
+        Finding(
+            "no_time_order", problem, _SHIFTS, otherwise=by_hand, table="history", call="dsopt.read_durations"
+        )
+    )
 
 
 def _day_numbers(dates: np.ndarray) -> Floats:
