@@ -2,15 +2,19 @@
 
 import importlib.util
 import secrets
+import socket
 import tempfile
 import threading
 import webbrowser
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dsopt.arguments import as_count, as_flag
 from dsopt.errors import InputError
+
+if TYPE_CHECKING:
+    from voila.app import Voila
 
 MOST_UPLOAD_BYTES = 100 * 2**20
 _ADDRESS = "127.0.0.1"
@@ -21,11 +25,13 @@ _POLICY = (
 )
 _REFUSAL = "This page needs its token. Open the whole address that 'dsopt app' printed, including ?token=."
 _ABANDONED_SECONDS = 120
+_WAKE_MILLISECONDS = 200
 
 
 def serve(port: int = 8866, open_browser: bool = True) -> None:
     """Run the app until Ctrl-C, and print its address. If `port` is taken or is 0, a free one is used."""
-    port, open_browser = as_count("port", port, least=0, most=65535), as_flag("open_browser", open_browser)
+    port = as_count("port", port, least=0, most=65535)
+    open_browser = as_flag("open_browser", open_browser)
     if importlib.util.find_spec("voila") is None:
         raise InputError(
             "The app needs Voilà, which is not installed. In a clone of dsopt, run: pip install '.[app]'"
@@ -51,10 +57,10 @@ def _notebook(folder: Path) -> Path:
     return folder / "dsopt.ipynb"
 
 
-def _server(notebook: Path, port: int, opener: Path | None) -> Any:
+def _server(notebook: Path, port: int, opener: Path | None) -> "Voila":
     from jupyter_client.kernelspec import KernelSpecManager
     from tornado.httpserver import HTTPServer
-    from tornado.ioloop import IOLoop
+    from tornado.ioloop import IOLoop, PeriodicCallback
     from tornado.web import RequestHandler
     from traitlets.config import Config
     from voila.app import Voila
@@ -71,16 +77,18 @@ def _server(notebook: Path, port: int, opener: Path | None) -> Any:
             self.finish(_REFUSAL)
 
     class Server(Voila):
-        def load_config_file(self, *names: Any, **options: Any) -> None:
+        def load_config_file(self, *names: object, **options: object) -> None:
             """The user's own Voilà settings could lift the token or serve files."""
 
-        def init_handlers(self) -> list[Any]:
+        def init_handlers(self) -> list[tuple[object, ...]]:
             return [("/login", Refusal), *super().init_handlers()]
 
         def listen(self) -> None:
             sockets = _bound(port)
             HTTPServer(self.app).add_sockets(sockets)
             self.ioloop = IOLoop.current()
+            # On Windows, Ctrl-C does not wake a loop that is waiting. It is seen when the loop next runs.
+            PeriodicCallback(lambda: None, _WAKE_MILLISECONDS).start()
             try:
                 _announce(f"http://{_ADDRESS}:{sockets[0].getsockname()[1]}/?token={self.token}", opener)
                 self.ioloop.start()
@@ -112,7 +120,7 @@ def _server(notebook: Path, port: int, opener: Path | None) -> Any:
     return server
 
 
-def _bound(port: int) -> list[Any]:
+def _bound(port: int) -> list[socket.socket]:
     from tornado.netutil import bind_sockets
 
     try:

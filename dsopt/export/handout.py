@@ -4,6 +4,7 @@ import datetime
 import io
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -23,6 +24,10 @@ class Chart:
     size: tuple[float, float] = (8.5, 4.0)
 
     def png(self) -> bytes:
+        return self._drawn
+
+    @cached_property
+    def _drawn(self) -> bytes:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 

@@ -11,7 +11,7 @@ from typing import Protocol
 import pandas as pd
 
 from dsopt.arguments import StaysReadOnly
-from dsopt.errors import InputError
+from dsopt.errors import InputError, as_finding
 from dsopt.export.handout import Handout, Section, long_date
 from dsopt.export.report import write_report
 from dsopt.export.workbook import write_workbook
@@ -87,7 +87,15 @@ class Plan(StaysReadOnly):
 
 
 def completed(handout: Handout, date: str | datetime.date | None, backtest: Checked | None) -> Handout:
-    """A plan's handout, with the date and the backtest that its user adds."""
+    """A plan's handout, with the date and the backtest that its user adds.
+
+    Its reader has neither arguments nor controls to change, so the notes are worded without their remedies.
+    """
+    handout = replace(
+        handout,
+        cautions=[as_finding(note).on_a_page({}) for note in handout.cautions],
+        notes=[as_finding(note).on_a_page({}) for note in handout.notes],
+    )
     if date is not None:
         handout = replace(handout, date=long_date(_as_date(date)))
     if backtest is None:
