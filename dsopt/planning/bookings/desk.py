@@ -38,9 +38,10 @@ def unknown_priority(priority: Any, known: Any) -> str:
     return f"the priority {quoted(priority)} is unknown: it is none of {listed([quoted(name) for name in known])}"
 
 
-def too_long(minutes: float, visits: int, office: Office) -> str:
+def too_long(request: Requests, office: Office) -> str:
+    minutes, visits = request.minutes[0], request.visits[0]
     days = "a day" if visits == 1 else f"each of {visits} working days in a row"
-    longest = office.longest_visit(np.array([visits]))[0]
+    longest = office.longest_visit(request)[0]
     return f"a visit of {minutes:g} minutes is longer than the capacity of any machine, {longest:g} on {days}"
 
 
@@ -85,6 +86,9 @@ class Desk:
             as_number("minutes", minutes, positive=True),
         )
         code = 0 if priority is None and len(self._codes) == 1 else self._codes.get(priority_key(priority))
+        everywhere = np.ones((1, len(self._machines)), bool)
+        columns = np.array([[made], [ready], [due], [code or 0], [visits]])
+        request = Requests(*columns, np.array([minutes]), np.zeros(1, int), everywhere)
         if not 0 <= made - office.first <= MOST_DAYS:
             fault = (
                 f"it must be made in the ten years from {shown_date(office.first)}, when the calendar starts"
@@ -95,15 +99,13 @@ class Desk:
             fault = "its ready and due dates must be within ten years of the request"
         elif code is None:
             fault = unknown_priority(priority, self._priorities)
-        elif minutes > office.longest_visit(np.array([visits]))[0]:
-            fault = too_long(minutes, visits, office)
+        elif minutes > office.longest_visit(request)[0]:
+            fault = too_long(request, office)
         else:
-            made, ready, due, kind, count = np.array([[made], [ready], [due], [code], [visits]])
-            request = Requests(made, ready, due, kind, count, np.array([minutes]))
             booked = self._diary.book(request, self._policy)
             start, end = (pd.Timestamp(int(day[0]), unit="D") for day in (booked.start, booked.end))
             late, why = (
-                max(int(booked.start[0] - due[0]), 0),
+                max(int(booked.start[0] - due), 0),
                 reasons(request, booked, self._policy, office)[0],
             )
             return Booking(start, end, self._machines[booked.machine[0]], late, why)

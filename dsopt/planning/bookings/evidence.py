@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats
-from dsopt.mdp.office.fitting import Trials
+from dsopt.mdp.office.futures import Trials
 from dsopt.mdp.office.model import Booked, CoursePolicy, Diary, Office, Requests
 
 ALL = "all"

@@ -48,7 +48,7 @@ class BookingPlan(StaysReadOnly):
 
         Pass it as `booked` to plan the next requests.
         """
-        diary, before = self._diary, self._diary.office.taken
+        diary, before = self._diary.calendar, self._diary.office.taken
         days = np.flatnonzero(diary.used.any(axis=1)).max() + 1
         added = diary.used[:days].copy()
         added[: len(before)] -= before

@@ -11,13 +11,12 @@ import pandas as pd
 from dsopt.arguments import Floats, as_choice, as_count, as_number, as_probability, read_only, require_size
 from dsopt.errors import DataWarning, InputError
 from dsopt.mdp.office.fitting import (
-    Past,
-    Trials,
     best_prices,
     best_reserve,
     tuning_trials,
     urgent_priorities,
 )
+from dsopt.mdp.office.futures import Past, Trials
 from dsopt.mdp.office.model import MOST_DAYS, CoursePolicy, Diary, Office, Requests, reserving
 from dsopt.planning.bookings import evidence
 from dsopt.planning.bookings.desk import priority_key, reasons, too_long, unknown_priority
@@ -170,9 +169,21 @@ def _coded(log: RequestLog, office: Office, priorities: tuple[str, ...]) -> tupl
         table["minutes"].to_numpy(float),
         table["line"].tolist(),
     )
-    requests, faults = Requests(made, ready, due, kinds.to_numpy(np.int64), visits, minutes), dict(log.faults)
-    for row in np.flatnonzero(minutes > office.longest_visit(visits)):
-        faults[lines[row]] = too_long(minutes[row], visits[row], office)
+    requests, faults = (
+        Requests(
+            made,
+            ready,
+            due,
+            kinds.to_numpy(np.int64),
+            visits,
+            minutes,
+            0 * made,
+            np.ones((1, office.hours.shape[1]), bool),
+        ),
+        dict(log.faults),
+    )
+    for row in np.flatnonzero(minutes > office.longest_visit(requests)):
+        faults[lines[row]] = too_long(requests.take(np.array([row])), office)
     for row in np.flatnonzero(requests.priority < 0):
         faults[lines[row]] = unknown_priority(table["priority"].iloc[row], priorities)
     return requests, faults
@@ -238,15 +249,15 @@ def _fitted(
     held = 7 * max(round(_HELD_OUT * len(past.days) / 7), 1)
     tuning, scoring = past.part(past.days[:-held]), past.part(past.days[-held:])
     urgent = urgent_priorities(office, tuning.requests if len(tuning.requests) else past.requests)
-    policies = {"first_available": reserving(urgent)}
+    policies = {"first_available": reserving(urgent, past.claims(office))}
     if reserve is not None:
-        policies["reserved_share"] = reserving(urgent, reserve, halfway=True)
+        policies["reserved_share"] = reserving(urgent, past.claims(office), reserve, halfway=True)
     if not (tuning.has_every_weekday and scoring.has_every_weekday and len(tuning.requests)):
         if wanted != "auto" and wanted not in policies:
             raise InputError(f"policy {wanted!r} is tuned on the past, which must span two weeks at least.")
         _warn(notes, "The past spans under two weeks, which is too little to tune or test a policy on.")
         return policies, None
-    weekly = 7 * (past.part(past.days).work / len(past.days)) / office.hours.sum()
+    weekly = 7 * (past.part(past.days).requests.work.sum() / len(past.days)) / office.hours.sum()
     notes.append(
         f"The policies were tuned on {len(tuning.requests):,} past requests and tested on the "
         f"{len(scoring.requests):,} made from {shown_date(scoring.days[0])}. "
@@ -264,7 +275,7 @@ def _fitted(
     if reserve is None:
         policies["reserved_share"] = best_reserve(trials.on(streams[0]))
     if wanted in ("auto", "prices"):
-        policies["prices"] = best_prices(trials.on(streams[1]))
+        policies["prices"] = best_prices(trials.on(streams[1]), lambda: False)
     return policies, Trials(office, scoring, urgent, streams[2], _SCORING_WEEKS, _SCORING_STEPS)
 
 

@@ -12,6 +12,8 @@ import pytest
 import dsopt
 from dsopt import DataWarning, InputError
 from dsopt.mdp.office import fitting
+from dsopt.mdp.office.futures import Past
+from dsopt.mdp.office.model import Requests, reserving, weekday
 from dsopt.planning.bookings.requests import read_requests
 
 DATA = Path(__file__).parents[3] / "data"
@@ -133,19 +135,19 @@ def test_the_held_out_past_picks_the_policy_and_tunes_nothing(monkeypatch):
     assert np.array_equal(other._rules["prices"].prices, plan._rules["prices"].prices)
     assert other.costs["cost"].max() < plan.costs["cost"].min()
     assert plan.extra_machine["days_saved"].iloc[-1] > 0
-    ruinous = fitting.reserving(np.array([False, False]), 0.8)
-    monkeypatch.setattr("dsopt.planning.bookings.recommend.best_prices", lambda trials: ruinous)
+    ruinous = reserving(np.array([False, False]), np.zeros(2), 0.8)
+    monkeypatch.setattr("dsopt.planning.bookings.recommend.best_prices", lambda *_: ruinous)
     assert plan_for().policy != "prices"
 
 
 def test_simulated_futures_keep_the_weekly_cycle():
     mondays = PAST[PAST["made"].dt.day_of_week == 0]
     days = mondays["made"].to_numpy().astype("datetime64[D]").astype(int)
-    requests = fitting.Requests(days, days + 1, days + 9, 0 * days, 0 * days + 1, days * 1.0)
-    future = fitting.Past(requests, np.arange(days[0], days[-1] + 7)).future(
-        19725, 70, np.random.default_rng(0)
+    requests = Requests(
+        days, days + 1, days + 9, 0 * days, 0 * days + 1, days * 1.0, 0 * days, np.ones((1, 1), bool)
     )
-    assert len(future) and set(fitting.weekday(future.made)) == {0} and set(future.due - future.made) == {9}
+    future = Past(requests, np.arange(days[0], days[-1] + 7)).future(19725, 70, np.random.default_rng(0))
+    assert len(future) and set(weekday(future.made)) == {0} and set(future.due - future.made) == {9}
 
 
 def test_a_large_office_is_tuned_on_a_sample_of_its_machines():
