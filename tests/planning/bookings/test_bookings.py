@@ -132,7 +132,7 @@ def test_the_held_out_past_picks_the_policy_and_tunes_nothing(monkeypatch):
     assert plan.policy == plan.costs.set_index("policy")["cost"].idxmin() != "first_available"
     changed = PAST.assign(minutes=PAST["minutes"].where(PAST["made"] < MONDAY - 28 * DAY, 15))
     other = plan_for(past=changed)
-    assert np.array_equal(other._rules["prices"].prices, plan._rules["prices"].prices)
+    assert np.array_equal(other._rules["prices"].wall, plan._rules["prices"].wall)
     assert other.costs["cost"].max() < plan.costs["cost"].min()
     assert plan.extra_machine["days_saved"].iloc[-1] > 0
     ruinous = reserving(np.array([False, False]), np.zeros(2), 0.8)
