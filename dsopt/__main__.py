@@ -1,6 +1,6 @@
 """`python -m dsopt` is the `dsopt` command."""
 
-from dsopt.batch.cli import main
+from dsopt.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

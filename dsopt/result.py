@@ -44,7 +44,8 @@ class Result(StaysReadOnly):
     `status` is "optimal" (proven, to within the gap asked for), "feasible" (valid, not proven best),
     "infeasible" (proven) or "unknown". `objective` is the decision's value, `bound` a proven limit on the
     optimum, and `gap` their relative distance. `trace` has the columns seconds, objective and bound. For any
-    status but "optimal", `message` says why, and what can be changed.
+    status but "optimal", `message` says why, and what can be changed. `timed_out` says that the time limit
+    ended the solve before it had a proof.
     """
 
     status: Status
@@ -56,6 +57,7 @@ class Result(StaysReadOnly):
     seconds: float
     trace: "pd.DataFrame"
     message: str = ""
+    timed_out: bool = False
 
     def __post_init__(self) -> None:
         for name in ("objective", "bound"):

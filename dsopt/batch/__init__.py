@@ -1,6 +1,6 @@
 """Notebooks in batch: what a notebook calls to have its results kept, and how to read them back.
 
-The command itself is `dsopt.batch.cli`. Importing this package loads neither Papermill nor Dask.
+The command itself is `dsopt.cli`. Importing this package loads neither Papermill nor Dask.
 """
 
 from dsopt.batch.outputs import output_path, show_figure, show_table, show_text

@@ -3,19 +3,22 @@
 The files are tasks themselves, not scattered data, so the scheduler can send them again when a worker dies.
 """
 
-import os
 import tempfile
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from pathlib import Path, PurePath
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dsopt.batch.execute import execute
 from dsopt.batch.inputs import texts_in
+from dsopt.batch.parameters import Values
 from dsopt.batch.shipped import INIT_RECORD
-from dsopt.batch.task import Outcome, Task
-from dsopt.batch.workers import cluster_at, gather, task_is_unwanted, why_worker_is_unfit
+from dsopt.batch.task import Order, Outcome, Task
+from dsopt.batch.workers import PYTHON, cluster_at, gather, task_is_unwanted, why_worker_is_unfit
 from dsopt.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 
 def run_on_cluster(
@@ -32,20 +35,20 @@ def run_on_cluster(
             yield task, outcome
 
 
-def _submit(client: Any, tasks: list[Task]) -> dict[Any, Task]:
-    sent: dict[Path, Any] = {}
+def _submit(client: "Client", tasks: list[Task]) -> dict["Future[Outcome]", Task]:
+    sent: dict[Path, Future[bytes]] = {}
     futures = {}
     for task in tasks:
         layout, cwd, injected = _lay_out(task)
         for path in set(layout.values()) - set(sent):
             sent[path] = client.submit(bytes, path.read_bytes(), pure=False)
         contents = {name: sent[path] for name, path in layout.items()}
-        remote = replace(task, injected=injected)
-        futures[client.submit(_execute_on_worker, remote, contents, cwd, pure=False)] = task
+        order = replace(task.as_order(), injected=injected)
+        futures[client.submit(_execute_on_worker, order, PYTHON, contents, cwd, pure=False)] = task
     return futures
 
 
-def _lay_out(task: Task) -> tuple[dict[str, Path], str, dict[str, Any]]:
+def _lay_out(task: Task) -> tuple[dict[str, Path], str, Values]:
     """Where each input goes under the worker's temporary folder, its working directory, and its parameters.
 
     A relative path works there as it is: the working directory lies as deep as any path climbs. An absolute
@@ -59,7 +62,12 @@ def _lay_out(task: Task) -> tuple[dict[str, Path], str, dict[str, Any]]:
     layout |= {f"data/{name}": path for name, path in task.inputs.samples.items()}
     layout |= {f"modules/{name}": path for name, path in task.inputs.modules.items()}
 
-    moved = {}
+    # A worker on Linux would take the backslash of a Windows path for part of a name.
+    moved = {
+        text: PurePath(text).as_posix()
+        for text in texts_in(task.parameters)
+        if "\\" in text and any(PurePath(name).is_relative_to(text) for name in relative)
+    }
     for number, text in enumerate(sorted(set(filter(_is_absolute, texts_in(task.parameters))))):
         place = f"absolute/{number}/{PurePath(text).name}"
         for name in data:
@@ -75,10 +83,10 @@ def _lay_out(task: Task) -> tuple[dict[str, Path], str, dict[str, Any]]:
 
 
 def _is_absolute(text: str) -> bool:
-    return os.path.isabs(text) or text.startswith("~/")
+    return bool(PurePath(text).root) or text.startswith("~/")
 
 
-def _with_moved(value: Any, moved: dict[str, str]) -> Any:
+def _with_moved(value: object, moved: dict[str, str]) -> object:
     if isinstance(value, dict):
         return {key: _with_moved(entry, moved) for key, entry in value.items()}
     if isinstance(value, list | tuple):
@@ -86,8 +94,8 @@ def _with_moved(value: Any, moved: dict[str, str]) -> Any:
     return moved.get(value, value) if isinstance(value, str) else value
 
 
-def _execute_on_worker(task: Task, contents: dict[str, bytes], cwd: str) -> Outcome:
-    if reason := why_worker_is_unfit(task.code):
+def _execute_on_worker(order: Order, python: str, contents: dict[str, bytes], cwd: str) -> Outcome:
+    if reason := why_worker_is_unfit(order.code, python):
         return Outcome(error=reason)
     with tempfile.TemporaryDirectory(prefix="dsopt-", ignore_cleanup_errors=True) as name:
         root = Path(name)
@@ -96,4 +104,4 @@ def _execute_on_worker(task: Task, contents: dict[str, bytes], cwd: str) -> Outc
         for relative, content in contents.items():
             (root / relative).parent.mkdir(parents=True, exist_ok=True)
             (root / relative).write_bytes(content)
-        return execute(task, root / cwd, root / "modules", task_is_unwanted())
+        return execute(order, root / cwd, root / "modules", task_is_unwanted())

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from dsopt.batch.plan import Batch
 from dsopt.batch.records import RUN_RECORD
-from dsopt.batch.store import failure_folder, is_up_to_date, keep
+from dsopt.batch.store import failure_folder, is_up_to_date, keep, set_aside
 from dsopt.batch.task import Outcome, Task
 
 INTERRUPTED = 130
@@ -94,6 +94,8 @@ def _keep_and_report(task: Task, outcome: Outcome) -> str:
     for text in outcome.texts:
         say(textwrap.indent(text, "  "))
     try:
+        if outcome.error is None and (earlier := set_aside(task)):
+            say(f"kept      {earlier} (the run on the earlier data)")
         keep(task, outcome)
     except OSError as error:
         outcome = Outcome(error=outcome.error or f"its outputs could not be saved: {error}")

@@ -6,10 +6,8 @@ import platform
 import re
 import tempfile
 import time
-from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import papermill
@@ -17,10 +15,13 @@ from nbclient.exceptions import DeadKernelError
 from papermill.translators import translate_parameters
 
 from dsopt.batch.environment import describe_environment
-from dsopt.batch.kernel import HASH_SEED, kernel_manager, last_words, recorded_solves
+from dsopt.batch.kernel import kernel_manager, last_words, recorded_solves
 from dsopt.batch.outputs import TEXT_KEY
 from dsopt.batch.parameters import holds_parameters
-from dsopt.batch.task import Outcome, Task
+from dsopt.batch.records import Json
+from dsopt.batch.task import Order, Outcome
+from dsopt.processes.child import HASH_SEED
+from dsopt.processes.threads import Unwanted
 
 _WARNING = re.compile(r"\b(?:Data|Schedule|Dsopt)Warning: (.*)")
 
@@ -28,46 +29,18 @@ _WARNING = re.compile(r"\b(?:Data|Schedule|Dsopt)Warning: (.*)")
 logging.getLogger("papermill").addHandler(logging.NullHandler())
 
 
-def execute(task: Task, cwd: Path, modules: Path, should_stop: Callable[[], bool]) -> Outcome:
+def execute(task: Order, cwd: Path, modules: Path, unwanted: Unwanted) -> Outcome:
     """Run the notebook in `cwd`, able to import from `modules`. A failure is an outcome, not an exception."""
     with tempfile.TemporaryDirectory(prefix="dsopt-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        prepared, executed, outputs = (
-            scratch / "prepared.ipynb",
-            scratch / "executed.ipynb",
-            scratch / "outputs",
-        )
+        outputs = scratch / "outputs"
         outputs.mkdir()
-        notebook, cell_names = _prepare(task)
-        nbformat.write(notebook, prepared)
-        begun: list[str] = []
-        error, start = None, time.perf_counter()
-        try:
-            papermill.execute_notebook(
-                prepared,
-                executed,
-                kernel_name="python3",
-                language="python",
-                progress_bar=False,
-                start_timeout=300,
-                iopub_timeout=60,
-                kernel_manager_class=kernel_manager(scratch, outputs, cwd, modules, should_stop),
-                on_cell_execute=lambda cell, cell_index: begun.append(cell_names[cell_index]),
-            )
-        except papermill.PapermillExecutionError as failure:
-            error = f"{cell_names[failure.cell_index]} raised {failure.ename}: {failure.evalue}"
-        except (DeadKernelError, RuntimeError, TimeoutError) as failure:
-            where = (
-                f"in {begun[-1]}; it was killed, or ran out of memory"
-                if begun
-                else f"at its start: {failure}"
-            )
-            error = f"the kernel died {where}\n{last_words(scratch)}".strip()
+        start = time.perf_counter()
+        text, error = _run_papermill(task, scratch, kernel_manager(scratch, outputs, cwd, modules, unwanted))
         seconds = time.perf_counter() - start
 
-        text = (executed if executed.exists() else prepared).read_text("utf-8")
         # A path that the notebook printed should be where the file ends up.
-        text = text.replace(_in_json(outputs), _in_json(task.folder))
+        text = text.replace(_in_json(str(outputs)), _in_json(task.destination))
         files = {task.notebook_file: text.encode()}
         shown = [output for cell in json.loads(text)["cells"] for output in cell.get("outputs", [])]
         texts = tuple(x["metadata"][TEXT_KEY] for x in shown if TEXT_KEY in x.get("metadata", {}))
@@ -83,12 +56,41 @@ def execute(task: Task, cwd: Path, modules: Path, should_stop: Callable[[], bool
             "solves": recorded_solves(scratch),
             "warnings": _warnings(shown),
             "platform": platform.platform(),
-            **describe_environment(task.inputs.packages),
+            **describe_environment(task.packages),
         }
         return Outcome(texts=texts, files=files, facts=facts)
 
 
-def _prepare(task: Task) -> tuple[nbformat.NotebookNode, list[str]]:
+def _run_papermill(task: Order, scratch: Path, manager: type) -> tuple[str, str | None]:
+    """The text of the notebook as far as it ran, and what stopped it, if anything did."""
+    prepared, executed = scratch / "prepared.ipynb", scratch / "executed.ipynb"
+    notebook, cell_names = _prepare(task)
+    nbformat.write(notebook, prepared)
+    begun: list[str] = []
+    error = None
+    try:
+        papermill.execute_notebook(
+            prepared,
+            executed,
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            start_timeout=300,
+            iopub_timeout=60,
+            kernel_manager_class=manager,
+            on_cell_execute=lambda cell, cell_index: begun.append(cell_names[cell_index]),
+        )
+    except papermill.PapermillExecutionError as failure:
+        error = f"{cell_names[failure.cell_index]} raised {failure.ename}: {failure.evalue}"
+    except (DeadKernelError, RuntimeError, TimeoutError) as failure:
+        where = (
+            f"in {begun[-1]}; it was killed, or ran out of memory" if begun else f"at its start: {failure}"
+        )
+        error = f"the kernel died {where}\n{last_words(scratch)}".strip()
+    return (executed if executed.exists() else prepared).read_text("utf-8"), error
+
+
+def _prepare(task: Order) -> tuple[nbformat.NotebookNode, list[str]]:
     """The notebook with the task's values after its own, and each cell's name as its author would count."""
     notebook = nbformat.v4.upgrade(nbformat.reads(task.notebook, as_version=4))
     # Papermill drops its old error markers, which would shift the cells' numbers.
@@ -111,10 +113,10 @@ def _prepare(task: Task) -> tuple[nbformat.NotebookNode, list[str]]:
     return notebook, names
 
 
-def _in_json(path: Path) -> str:
-    return json.dumps(str(path).encode(errors="replace").decode(), ensure_ascii=False)[1:-1]
+def _in_json(path: str) -> str:
+    return json.dumps(path.encode(errors="replace").decode(), ensure_ascii=False)[1:-1]
 
 
-def _warnings(outputs: list[dict[str, Any]]) -> list[str]:
+def _warnings(outputs: list[Json]) -> list[str]:
     printed = "".join("".join(output["text"]) for output in outputs if output.get("name") == "stderr")
     return list(dict.fromkeys(_WARNING.findall(printed)))

@@ -12,11 +12,10 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from nbformat import NotebookNode
 
-from dsopt.batch.parameters import holds_parameters, parse_cell
+from dsopt.batch.parameters import Values, holds_parameters, parse_cell
 from dsopt.batch.shipped import init_folder, visible_files
 
 _MOST_FILES = 2000
@@ -39,7 +38,7 @@ class Inputs:
         return known | {name: f"unknown-{uuid.uuid4().hex}" for name in self.unlisted}
 
 
-def texts_in(value: Any) -> Iterator[str]:
+def texts_in(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list | tuple):
@@ -47,7 +46,7 @@ def texts_in(value: Any) -> Iterator[str]:
             yield from texts_in(entry)
 
 
-def find_inputs(notebook: NotebookNode, home: Path, parameters: dict[str, Any], out: Path) -> Inputs:
+def find_inputs(notebook: NotebookNode, home: Path, parameters: Values, out: Path) -> Inputs:
     """Files and folders that a parameter names, files that the code names, and modules that it imports."""
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     nodes = [node for cell in cells for node in _nodes(cell.source)]

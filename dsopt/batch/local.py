@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dsopt.batch.execute import execute
 from dsopt.batch.task import Outcome, Task
-from dsopt.batch.workers import Unwanted, on_threads
+from dsopt.processes.threads import Unwanted, on_threads
 
 
 def run_locally(tasks: list[Task], workers: int) -> Generator[tuple[Task, Outcome], None, None]:

@@ -9,12 +9,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat import NotebookNode
 
 from dsopt.errors import InputError
+
+# Parameters by name. A value is whatever a literal in a notebook can be.
+Values = dict[str, object]
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 _SEQUENCES = ("list", "List", "Sequence", "tuple", "Tuple")
@@ -25,7 +27,7 @@ _SCALARS = {"int": int, "float": float, "bool": bool, "str": str, "Path": str, "
 class Parameter:
     name: str
     kind: ast.expr  # its annotation, or one inferred from its default
-    default: Any  # the source text, where the default is not a literal
+    default: object  # the source text, where the default is not a literal
 
 
 class _MismatchError(Exception):
@@ -65,7 +67,7 @@ def _assignments(source: str) -> Iterator[Parameter]:
                 yield Parameter(name, ast.parse(kind_text, mode="eval").body, default)
 
 
-def read_value(parameter: Parameter, text: str) -> Any:
+def read_value(parameter: Parameter, text: str) -> object:
     """The value that `text` stands for, in the parameter's type."""
     try:
         return _read(text, parameter.kind)
@@ -93,7 +95,7 @@ def split_values(text: str) -> list[str]:
     return [piece.strip() for piece in pieces]
 
 
-def _default(node: ast.expr) -> tuple[Any, str]:
+def _default(node: ast.expr) -> tuple[object, str]:
     try:
         value = ast.literal_eval(node)
     except (ValueError, TypeError):
@@ -101,7 +103,7 @@ def _default(node: ast.expr) -> tuple[Any, str]:
     return value, _inferred_kind(value)
 
 
-def _inferred_kind(value: Any) -> str:
+def _inferred_kind(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"list[{' | '.join(sorted({_inferred_kind(entry) for entry in value})) or 'Any'}]"
     return "Any" if value is None else type(value).__name__
@@ -131,7 +133,7 @@ def _members(kind: ast.expr) -> list[ast.expr]:
     return [member for member in members if ast.unparse(member) != "..."]
 
 
-def _read(text: str, kind: ast.expr) -> Any:
+def _read(text: str, kind: ast.expr) -> object:
     # Nearly anything reads as text or as a list of one, so those are tried last.
     listed = text.lstrip().startswith("[")
 
@@ -149,7 +151,7 @@ def _read(text: str, kind: ast.expr) -> Any:
     raise _MismatchError
 
 
-def _read_one(text: str, kind: ast.expr, alone: bool) -> Any:
+def _read_one(text: str, kind: ast.expr, alone: bool) -> object:
     head, value = _head(kind), _literal(text)
     if head in _SEQUENCES:
         # `-p jobs many` is a mistake for `int | list[str]`, not a list with one name in it.
@@ -177,7 +179,7 @@ def _read_one(text: str, kind: ast.expr, alone: bool) -> Any:
     raise _MismatchError
 
 
-def _read_list(text: str, kind: ast.expr) -> list[Any]:
+def _read_list(text: str, kind: ast.expr) -> list[object]:
     if not text or (text[0] == "[") != (text[-1] == "]"):
         raise _MismatchError
     entries = split_values(text)
@@ -190,7 +192,7 @@ def _read_list(text: str, kind: ast.expr) -> list[Any]:
     return [_read(entry, members[index % len(members)]) for index, entry in enumerate(entries)]
 
 
-def _read_plain_dict(text: str) -> dict[str, Any]:
+def _read_plain_dict(text: str) -> Values:
     """A dict written without quotes, such as {Clinic: [North, South], Code: 0110}."""
     if text[:1] + text[-1:] != "{}":
         raise _MismatchError
@@ -200,7 +202,7 @@ def _read_plain_dict(text: str) -> dict[str, Any]:
     return {str(_as_typed(key)): _as_typed(value) for key, _, value in pairs}
 
 
-def _as_typed(text: str) -> Any:
+def _as_typed(text: str) -> object:
     """A number only if that loses nothing of what was typed: 0110 and 81.50 stay text."""
     text = text.strip()
     if text[:1] + text[-1:] == "[]":
@@ -209,7 +211,7 @@ def _as_typed(text: str) -> Any:
     return text if type(value) in (int, float) and str(value) != text else value
 
 
-def _literal(text: str) -> Any:
+def _literal(text: str) -> object:
     """A number, a word such as `false` or a Python literal; failing those, the text itself."""
     if text.strip().lower() in _WORDS:
         return _WORDS[text.strip().lower()]

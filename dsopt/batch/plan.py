@@ -3,18 +3,17 @@
 import itertools
 import os
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import nbformat
 
 from dsopt.arguments import suggestion
 from dsopt.batch.environment import code_digest, describe_environment
 from dsopt.batch.inputs import find_inputs
-from dsopt.batch.parameters import Parameter, declared_parameters, read_value, split_values
+from dsopt.batch.parameters import Parameter, Values, declared_parameters, read_value, split_values
 from dsopt.batch.records import RUN_RECORD, digest, digest_of_value, read_record
 from dsopt.batch.task import Task
 from dsopt.errors import InputError
@@ -32,6 +31,7 @@ class Request:
     fixed: list[tuple[str, str]]
     sweeps: list[str]
     out: Path
+    from_file: Values = field(default_factory=dict)  # The command line overrides these.
 
 
 @dataclass(frozen=True)
@@ -43,44 +43,60 @@ class Batch:
     ignored: list[str]  # parameters that only the command's other notebooks have
 
 
+class _Notebook(NamedTuple):
+    source: Path
+    content: nbformat.NotebookNode
+    declared: dict[str, Parameter]
+
+
 def plan_batches(sources: list[Path], request: Request) -> list[Batch]:
     swept = [_split_sweep(sweep) for sweep in request.sweeps]
-    pairs = [(name, [text]) for name, text in request.fixed] + swept
-    names = [name for name, _ in pairs] + (["profile"] if request.profile else [])
-    notebooks = {source: _read_notebook(source) for source in sources}
-    known = sorted({name for _, declared in notebooks.values() for name in declared})
-    for name, _ in pairs:
+    typed = [(name, [text]) for name, text in request.fixed] + swept
+    profile = [("profile", [request.profile])] if request.profile else []
+    _refuse_repeats([name for name, _ in typed + profile])
+    # A file's value is checked as if it had been typed, and `repr` keeps text apart from numbers.
+    named = {name: [repr(value)] for name, value in request.from_file.items()} | dict(typed)
+    notebooks = [_read_notebook(source) for source in sources]
+    _refuse_unknown(list(named), notebooks)
+
+    maker = _TaskMaker(request.out)
+    batches = []
+    for notebook in notebooks:
+        axes = [name for name, _ in swept if name in notebook.declared]
+        tasks = [maker.task(notebook, given, axes) for given in _grid(notebook, named | dict(profile))]
+        runs = _tag([task.folder.name for task in tasks])
+        sweep_folder = request.out / f"{_slug(notebook.source.stem)}-sweep-{_slug('-'.join(axes))}-{runs}"
+        ignored = [name for name in named if name not in notebook.declared]
+        batches.append(Batch(tasks, sweep_folder if axes else None, ignored))
+    return batches
+
+
+def _refuse_repeats(names: list[str]) -> None:
+    for name in names:
         if names.count(name) > 1:
             raise InputError(f"{name} is given twice. Give it once, or its values as --sweep {name}=V1,V2.")
-        if name not in known:
-            subject = f"{sources[0].stem} has no" if len(sources) == 1 else "None of the notebooks has a"
-            advice = (
-                f" The parameters are: {', '.join(known)}." if known else " No cell is tagged `parameters`."
-            )
-            raise InputError(f"{subject} parameter {name!r}.{suggestion(name, known, likeness=0)}{advice}")
 
-    texts = ({"profile": [request.profile]} if request.profile else {}) | dict(pairs)
-    code, owners, batches = code_digest(), dict[Path, Path](), []
-    file_digest = cache(digest)  # The runs of a sweep share their inputs.
-    for source, (notebook, declared) in notebooks.items():
-        choices = {name: _values(source, declared[name], texts[name]) for name in texts if name in declared}
-        grid = list(itertools.islice(itertools.product(*choices.values()), _MOST_RUNS + 1))
-        if len(grid) > _MOST_RUNS:
-            raise InputError(
-                f"The sweeps make more than {_MOST_RUNS:,} runs of {source.stem}. Split them up."
-            )
-        axes = [name for name, _ in swept if name in declared]
-        tasks = []
-        for point in grid:
-            given = dict(zip(choices, point, strict=True))
-            folder = _claim(request.out / _folder_name(source.stem, given, declared), source, owners)
-            tasks.append(_task(source, notebook, declared, given, axes, folder, code, file_digest))
-        name = (
-            f"{_slug(source.stem)}-sweep-{_slug('-'.join(axes))}-{_tag([task.folder.name for task in tasks])}"
-        )
-        ignored = [name for name, _ in pairs if name not in declared]
-        batches.append(Batch(tasks, request.out / name if axes else None, ignored))
-    return batches
+
+def _refuse_unknown(names: list[str], notebooks: list[_Notebook]) -> None:
+    known = sorted({name for notebook in notebooks for name in notebook.declared})
+    unknown = [name for name in names if name not in known]
+    if not unknown:
+        return
+    subject = f"{notebooks[0].source.stem} has no" if len(notebooks) == 1 else "None of the notebooks has a"
+    advice = f" The parameters are: {', '.join(known)}." if known else " No cell is tagged `parameters`."
+    raise InputError(
+        f"{subject} parameter {unknown[0]!r}.{suggestion(unknown[0], known, likeness=0)}{advice}"
+    )
+
+
+def _grid(notebook: _Notebook, texts: dict[str, list[str]]) -> list[Values]:
+    """Each combination of the values given for this notebook's parameters."""
+    source, _, declared = notebook
+    choices = {name: _values(source, declared[name], texts[name]) for name in texts if name in declared}
+    points = list(itertools.islice(itertools.product(*choices.values()), _MOST_RUNS + 1))
+    if len(points) > _MOST_RUNS:
+        raise InputError(f"The sweeps make more than {_MOST_RUNS:,} runs of {source.stem}. Split them up.")
+    return [dict(zip(choices, point, strict=True)) for point in points]
 
 
 def source_from(folder: Path, source: Path) -> str:
@@ -99,17 +115,17 @@ def _split_sweep(sweep: str) -> tuple[str, list[str]]:
     return name.strip(), texts
 
 
-def _read_notebook(source: Path) -> tuple[nbformat.NotebookNode, dict[str, Parameter]]:
+def _read_notebook(source: Path) -> _Notebook:
     try:
         notebook = nbformat.reads(source.read_text("utf-8-sig"), as_version=4)
-        return notebook, declared_parameters(notebook)
+        return _Notebook(source, notebook, declared_parameters(notebook))
     except SyntaxError as error:
         raise InputError(f"The parameters cell of {source} is not valid Python: {error}") from None
     except (ValueError, AttributeError, TypeError, nbformat.ValidationError) as error:
         raise InputError(f"{source} is not a Jupyter notebook: {str(error)[:200]}") from None
 
 
-def _values(source: Path, parameter: Parameter, texts: list[str]) -> list[Any]:
+def _values(source: Path, parameter: Parameter, texts: list[str]) -> list[object]:
     try:
         values = [read_value(parameter, text) for text in texts]
     except InputError as error:
@@ -121,52 +137,55 @@ def _values(source: Path, parameter: Parameter, texts: list[str]) -> list[Any]:
     return list({repr(value): value for value in values}.values())
 
 
-def _task(
-    source: Path,
-    notebook: nbformat.NotebookNode,
-    declared: dict[str, Parameter],
-    given: dict[str, Any],
-    axes: list[str],
-    folder: Path,
-    code: str,
-    file_digest: Callable[[Path], str],
-) -> Task:
-    defaults = {name: parameter.default for name, parameter in declared.items()}
-    # A default path was written for Jupyter, which starts in the notebook's folder.
-    beside = {
-        name: str(source.parent / value)
-        for name, value in defaults.items()
-        if isinstance(value, str) and not os.path.exists(value) and os.path.isfile(source.parent / value)
-    }
-    parameters = defaults | beside | given
-    inputs = find_inputs(notebook, source.parent, parameters, folder.parent.resolve())
-    digests = inputs.digests(file_digest)
-    # Saved outputs and execution counts change whenever a notebook is opened, and change no result.
-    cells = [(cell.cell_type, cell.source, cell.metadata.get("tags", [])) for cell in notebook.cells]
-    return Task(
-        source=source,
-        notebook=nbformat.writes(notebook),
-        parameters=parameters,
-        injected=beside | given,
-        swept={name: given[name] for name in axes},
-        inputs=inputs,
-        code=code,
-        input_digests=digests,
-        fingerprint=digest_of_value(
-            [cells, parameters, digests, code, describe_environment(inputs.packages)]
-        ),
-        folder=folder,
-    )
+class _TaskMaker:
+    """The runs of one command share the digests of code and inputs, and must not share a folder."""
+
+    def __init__(self, out: Path) -> None:
+        self._out = out
+        self._code = code_digest()
+        self._file_digest = cache(digest)
+        self._owners: dict[Path, Path] = {}
+
+    def task(self, notebook: _Notebook, given: Values, axes: list[str]) -> Task:
+        source, content, declared = notebook
+        folder = _claim(self._out / _folder_name(source.stem, given, declared), source, self._owners)
+        defaults = {name: parameter.default for name, parameter in declared.items()}
+        # A default path was written for Jupyter, which starts in the notebook's folder.
+        beside: Values = {
+            name: str(source.parent / value)
+            for name, value in defaults.items()
+            if isinstance(value, str) and not os.path.exists(value) and os.path.isfile(source.parent / value)
+        }
+        parameters = defaults | beside | given
+        inputs = find_inputs(content, source.parent, parameters, folder.parent.resolve())
+        digests = inputs.digests(self._file_digest)
+        # Saved outputs and execution counts change whenever a notebook is opened, and change no result.
+        cells = [(cell.cell_type, cell.source, cell.metadata.get("tags", [])) for cell in content.cells]
+        environment = describe_environment(inputs.packages)
+        return Task(
+            notebook=nbformat.writes(content),
+            notebook_file=f"{source.stem}.ipynb",
+            parameters=parameters,
+            injected=beside | given,
+            packages=inputs.packages,
+            destination=str(folder),
+            code=self._code,
+            source=source,
+            swept={name: given[name] for name in axes},
+            inputs=inputs,
+            input_digests=digests,
+            fingerprint=digest_of_value([cells, parameters, digests, self._code, environment]),
+        )
 
 
-def _folder_name(stem: str, given: dict[str, Any], declared: dict[str, Parameter]) -> str:
+def _folder_name(stem: str, given: Values, declared: dict[str, Parameter]) -> str:
     """The notebook, its profile unless that is the default, then the other values and their digest."""
-    parts, others = [_slug(stem).lstrip("-") or "_"], dict(sorted(given.items()))
-    if (
-        others.get("profile") in PROFILES
-        and (profile := others.pop("profile")) != declared["profile"].default
-    ):
-        parts.append(profile)
+    parts = [_slug(stem).lstrip("-") or "_"]
+    others = dict(sorted(given.items()))
+    if others.get("profile") in PROFILES:
+        profile = others.pop("profile")
+        if profile != declared["profile"].default:
+            parts.append(str(profile))
     if others:
         shown = {name: re.split(r"[/\\]", str(value))[-1] for name, value in others.items()}
         words = [f"{_slug(name)}={_slug(text, 20)}" for name, text in shown.items()]
@@ -191,5 +210,5 @@ def _slug(text: str, length: int = 50) -> str:
     return safe.encode()[:length].decode(errors="ignore").strip("._") or "_"
 
 
-def _tag(value: Any) -> str:
+def _tag(value: object) -> str:
     return digest_of_value(value)[:8]

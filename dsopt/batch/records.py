@@ -18,6 +18,9 @@ from typing import Any
 from dsopt.errors import InputError
 from dsopt.files import write_whole
 
+# An object as `json` reads it. What each key holds is in docs/batch.md.
+Json = dict[str, Any]
+
 _FORMAT_VERSION = 1
 RUN_RECORD, FAILURE_RECORD, SWEEP_RECORD = "run.json", "failure.json", "sweep.json"
 
@@ -29,7 +32,7 @@ def digest(content: bytes | Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _json_ready(value: Any) -> Any:
+def _json_ready(value: object) -> object:
     """A parameter's value in strict JSON: what that cannot hold, such as infinity, becomes text."""
     if isinstance(value, dict):
         return {str(key): _json_ready(entry) for key, entry in value.items()}
@@ -41,15 +44,15 @@ def _json_ready(value: Any) -> Any:
     return value if is_plain else repr(value)
 
 
-def digest_of_value(value: Any) -> str:
+def digest_of_value(value: object) -> str:
     return digest(json.dumps(_json_ready(value), sort_keys=True).encode())
 
 
-def read_record(path: Path) -> dict[str, Any] | None:
+def read_record(path: Path) -> Json | None:
     """The record, or None if the file is missing or is not one."""
     try:
         record = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, RecursionError, ValueError):
         return None
     if not isinstance(record, dict) or not isinstance(record.get("dsopt_format"), int):
         return None
@@ -61,14 +64,14 @@ def read_record(path: Path) -> dict[str, Any] | None:
     return record if isinstance(record.get("files"), dict) else None
 
 
-def write_record(path: Path, facts: dict[str, Any]) -> None:
+def write_record(path: Path, facts: Json) -> None:
     record = _json_ready({"dsopt_format": _FORMAT_VERSION, **facts})
     text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
     # A file name that is not valid Unicode is written as JSON's own escapes.
     write_whole(path, text.encode(errors="backslashreplace"))
 
 
-def write_folder(folder: Path, record_name: str, facts: dict[str, Any], files: dict[str, bytes]) -> None:
+def write_folder(folder: Path, record_name: str, facts: Json, files: dict[str, bytes]) -> None:
     """Make `folder` hold these files and their record, in place of those that dsopt wrote there before.
 
     If that fails, as it does when a file is locked or the disk is full, the folder stays as it was.

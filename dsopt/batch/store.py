@@ -1,5 +1,7 @@
 """Keep outcomes under --out, and tell whether a kept run still stands."""
 
+import re
+import shutil
 from pathlib import Path
 
 from dsopt.batch.plan import source_from
@@ -22,6 +24,21 @@ def is_up_to_date(task: Task) -> bool:
 
 def failure_folder(task: Task) -> Path:
     return task.folder.with_name(f"{task.folder.name}.failed")
+
+
+def set_aside(task: Task) -> Path | None:
+    """Copy the run in the task's folder to earlier/, if it was made from other data. Returns the copy's folder."""
+    record = read_record(task.folder / RUN_RECORD)
+    if record is None or _of_data(record.get("inputs", {})) == _of_data(task.input_digests):
+        return None
+    finished = re.sub(r"\W", "", str(record.get("finished", "")).partition("+")[0])
+    copy = task.folder.parent / "earlier" / f"{task.folder.name}-{finished}"
+    shutil.copytree(task.folder, copy, ignore_dangling_symlinks=True, dirs_exist_ok=True)
+    return copy
+
+
+def _of_data(digests: dict[str, str]) -> dict[str, str]:
+    return {name: content for name, content in digests.items() if not name.startswith("module:")}
 
 
 def keep(task: Task, outcome: Outcome) -> None:

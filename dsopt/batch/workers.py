@@ -1,44 +1,30 @@
-"""Hand work to threads or to a Dask cluster, and gather it as it ends. Runs of notebooks and of methods share this.
+"""Hand work to a Dask cluster, and gather it as it ends. Runs of notebooks and of methods share this.
 
-Each piece of work runs in a process of its own, so a thread here, or on a Dask worker, only waits. It is given a
-function that says when the work is no longer wanted. What it raises is handed back in place of its outcome.
+Each piece of work runs in a process of its own, so a thread on a Dask worker only waits.
 """
 
 import logging
-import threading
+import sys
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from dsopt.batch.environment import code_digest
 from dsopt.errors import InputError
+from dsopt.processes.threads import Unwanted
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _Work = TypeVar("_Work")
 _Outcome = TypeVar("_Outcome")
-Unwanted = Callable[[], bool]
 _CONNECT_SECONDS = 10
-
-
-def on_threads(
-    perform: Callable[[_Work, Unwanted], _Outcome], works: Iterable[_Work], workers: int
-) -> Generator[tuple[_Work, _Outcome | BaseException], None, None]:
-    """Yield outcomes as they come. Leaving early calls off the rest."""
-    stop, pool = threading.Event(), ThreadPoolExecutor(workers)
-    try:
-        futures = {pool.submit(perform, work, stop.is_set): work for work in works}
-        while futures:
-            # On Windows, Ctrl-C cannot end a wait that has no timeout.
-            for future in wait(futures, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                yield futures.pop(future), future.exception() or future.result()
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 @contextmanager
-def cluster_at(address: str, argument: str, say: Callable[[str], None]) -> Iterator[Any]:
+def cluster_at(address: str, argument: str, say: Callable[[str], None]) -> Iterator["Client"]:
     """A client of the scheduler at `address`, which the user gave as `argument`. Leaving cancels its tasks."""
     try:
         import distributed
@@ -60,8 +46,10 @@ def cluster_at(address: str, argument: str, say: Callable[[str], None]) -> Itera
         yield client
 
 
-def gather(client: Any, futures: dict[Any, _Work]) -> Iterator[tuple[_Work, Any]]:
-    """Each piece of work with its outcome, as they come."""
+def gather(
+    client: "Client", futures: dict["Future[_Outcome]", _Work]
+) -> Iterator[tuple[_Work, _Outcome | Exception]]:
+    """Each piece of work with its outcome, or the exception in its place, as they come."""
     from distributed import as_completed
 
     for future in as_completed(futures, loop=client.loop):
@@ -73,19 +61,28 @@ def gather(client: Any, futures: dict[Any, _Work]) -> Iterator[tuple[_Work, Any]
         future.release()
 
 
-def why_worker_is_unfit(code: str) -> str:
-    """On a Dask worker: a reason if its dsopt is not the one with this digest."""
+def why_worker_is_unfit(code: str, python: str) -> str:
+    """On a Dask worker: a reason if it lacks the client's version of Python, or the dsopt with this digest."""
     from distributed import get_worker
 
-    if code_digest() == code:
-        return ""
-    return f"the worker {get_worker().address} has other dsopt code than this machine. Install the same."
+    worker = f"the worker {get_worker().address}"
+    if python != PYTHON:  # A function that is sent by value runs only on the version that compiled it.
+        return f"{worker} has Python {PYTHON}, and this machine has {python}. Install the same."
+    if code_digest() != code:
+        return f"{worker} has other dsopt code than this machine. Install the same."
+    return ""
 
 
 def task_is_unwanted() -> Unwanted:
     """Dask cannot stop a task that has begun. It only marks it, when the client cancels it or is gone."""
     from distributed import get_worker
 
-    worker = get_worker()
-    state = worker.state.tasks[worker.get_current_task()]
-    return lambda: state.state == "cancelled"
+    try:
+        worker = get_worker()
+        state = worker.state.tasks[worker.get_current_task()]
+    except (
+        AttributeError,
+        KeyError,
+    ):  # Dask does not promise this mark. Without it, a run goes on to its end.
+        return lambda: False
+    return lambda: getattr(state, "state", None) == "cancelled"

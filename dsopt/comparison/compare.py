@@ -5,26 +5,20 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterable, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from tqdm.auto import tqdm
 
 from dsopt.arguments import as_choice, as_count, as_flag, as_number, suggestion
-from dsopt.batch.environment import code_digest
+from dsopt.batch.environment import code_digest, describe_environment
 from dsopt.batch.records import digest_of_value
-from dsopt.batch.workers import (
-    Unwanted,
-    cluster_at,
-    gather,
-    on_threads,
-    task_is_unwanted,
-    why_worker_is_unfit,
-)
+from dsopt.batch.workers import PYTHON, cluster_at, gather, task_is_unwanted, why_worker_is_unfit
 from dsopt.comparison.families import family_of, sign_of
 from dsopt.comparison.packing import pack
 from dsopt.comparison.process.supervisor import supervise
@@ -32,15 +26,19 @@ from dsopt.comparison.record import Job, Record
 from dsopt.comparison.study import Key, Study
 from dsopt.errors import DsoptWarning, InputError
 from dsopt.files import write_whole
+from dsopt.processes.threads import Unwanted, on_threads
 from dsopt.solvers.notice import is_watched
 
-Method = str | Mapping[str, Any] | Callable[..., Any]
+_Name = TypeVar("_Name", bound=Hashable)
+_Label = TypeVar("_Label", bound=Hashable)
+Method = str | Mapping[str, object] | Callable[..., object]
 _SOLVE_KEYWORDS = ("method", "options", "gap", "solver")
+_MOST_SEEDS = 100_000
 
 
 def compare_methods(
-    problems: Mapping[Any, Any],
-    methods: Mapping[Any, Method],
+    problems: Mapping[_Name, object],
+    methods: Mapping[_Label, Method],
     *,
     time_limit: float | None = None,
     seeds: Iterable[int] = (0,),
@@ -61,14 +59,15 @@ def compare_methods(
     machine, or else `scheduler` is the address of a Dask cluster. Each finished run is kept in the folder `out`,
     and is not made again while its problem, method and settings stay the same. Ctrl-C returns what is finished.
     """
-    problems, methods = _by_name("problems", problems), _by_name("methods", methods)
+    named_problems, named_methods = _by_name("problems", problems), _by_name("methods", methods)
     unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
     limit = None if unlimited else as_number("time_limit", time_limit, positive=True)
-    gap, workers = as_number("gap", gap, nonnegative=True), as_count("workers", workers)
+    gap = as_number("gap", gap, nonnegative=True)
+    workers = as_count("workers", workers)
     if workers > 1 and scheduler is not None:
         raise InputError("workers is for this machine and scheduler for a cluster. Give one of them.")
     shown = is_watched() if progress is None else as_flag("progress", progress)
-    jobs, files = _plan(problems, methods, _as_seeds(seeds), limit, gap)
+    jobs, files = _plan(named_problems, named_methods, _as_seeds(seeds), limit, gap)
     folder = None if out is None else _as_folder(out)
 
     records = {key: record for key in jobs if folder and (record := _kept(folder / files[key]))}
@@ -87,32 +86,39 @@ def compare_methods(
             f"Interrupted with {missing} of {len(jobs)} runs to go. {rest}", DsoptWarning, stacklevel=2
         )
     unmade = Record(status="interrupted", message="The study was interrupted before this run ended.")
-    signs = {name: sign_of(problem) for name, problem in problems.items()}
+    signs = {name: sign_of(problem) for name, problem in named_problems.items()}
     return Study({key: records.get(key, unmade) for key in jobs}, signs, limit, gap)
 
 
-def _by_name(argument: str, given: Any) -> dict[Any, Any]:
+def _by_name(argument: str, given: object) -> dict[Hashable, object]:
     """Names are text or numbers. Any other becomes its text, so that it is one cell of a table."""
     if not isinstance(given, Mapping) or not given:
         found = "empty" if isinstance(given, Mapping) else f"a {type(given).__name__}"
         example = "{'monday': problem}" if argument == "problems" else "{'default': 'auto', 'mine': function}"
         raise InputError(f"{argument} is {found}; it must be a dict by name, such as {example}.")
-    named = {name if isinstance(name, numbers.Real) else str(name): value for name, value in given.items()}
+    named: dict[Hashable, object] = {
+        name if isinstance(name, numbers.Real) else str(name): value for name, value in given.items()
+    }
     if len(named) < len(given):
         raise InputError(f"{argument} has two names that read the same; each must have its own.")
     return named
 
 
-def _as_seeds(seeds: Any) -> list[int]:
+def _as_seeds(seeds: object) -> list[int]:
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
         raise InputError(f"seeds is {seeds!r}; it must list whole numbers, as range(5) does.")
-    listed = [as_count("An entry of seeds", seed, least=0) for seed in seeds]
+    first = list(islice(seeds, _MOST_SEEDS + 1))
+    if len(first) > _MOST_SEEDS:
+        raise InputError(
+            f"seeds lists more than {_MOST_SEEDS:,} seeds, which is the most that a study takes."
+        )
+    listed = [as_count("An entry of seeds", seed, least=0) for seed in first]
     if not listed or len(set(listed)) < len(listed):
         raise InputError(f"seeds is {listed}; it must list at least one seed, and none twice.")
     return listed
 
 
-def _as_folder(out: Any) -> Path:
+def _as_folder(out: object) -> Path:
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out is a {type(out).__name__}; it must be the name of a folder.")
     folder = Path(out).absolute()
@@ -123,11 +129,12 @@ def _as_folder(out: Any) -> Path:
     return folder
 
 
-def _as_method(name: str, method: Any, known: list[str]) -> Any:
+def _as_method(name: str, method: object, known: list[str]) -> object:
     if isinstance(method, str):
         return {"method": as_choice(name, method, known)}
     if isinstance(method, Mapping):
-        for key in method.keys() - set(_SOLVE_KEYWORDS):
+        if unknown := [key for key in method if key not in _SOLVE_KEYWORDS]:
+            key = unknown[0]
             raise InputError(
                 f"{name} has the key {key!r}; its keys can be {', '.join(map(repr, _SOLVE_KEYWORDS))}."
                 f"{suggestion(key, _SOLVE_KEYWORDS)}"
@@ -142,7 +149,11 @@ def _as_method(name: str, method: Any, known: list[str]) -> Any:
 
 
 def _plan(
-    problems: dict[Any, Any], methods: dict[Any, Any], seeds: list[int], limit: float | None, gap: float
+    problems: dict[Hashable, object],
+    methods: dict[Hashable, object],
+    seeds: list[int],
+    limit: float | None,
+    gap: float,
 ) -> tuple[dict[Key, Job], dict[Key, str]]:
     """The jobs, and the name of each one's file, which changes with anything that could change the run."""
     families = {name: family_of(f"problems[{name!r}]", problem) for name, problem in problems.items()}
@@ -151,7 +162,9 @@ def _plan(
         name: pack(f"methods[{name!r}]", _as_method(f"methods[{name!r}]", method, known))
         for name, method in methods.items()
     }
-    jobs, files, code = {}, {}, code_digest()
+    code = code_digest()
+    libraries = describe_environment(())
+    jobs, files = {}, {}
     for name, problem in problems.items():
         data = pack(f"problems[{name!r}]", problem)
         job = partial(Job, family=families[name].__name__, problem=data.content, time_limit=limit, gap=gap)
@@ -159,7 +172,7 @@ def _plan(
             for seed in seeds:
                 key = name, label, seed
                 jobs[key] = job(method=method.content, seed=seed, code=code)
-                work = [*map(str, key), data.fingerprint, method.fingerprint, limit, gap, code]
+                work = [*map(str, key), data.fingerprint, method.fingerprint, limit, gap, code, libraries]
                 files[key] = f"run-{digest_of_value(work)[:24]}.dsopt"
     return jobs, files
 
@@ -202,11 +215,12 @@ def _outcomes(
         futures = {}
         for key, job in jobs.items():
             bare = replace(job, problem=b"", method=b"")
-            futures[client.submit(_on_worker, bare, sent[job.problem], sent[job.method], pure=False)] = key
+            parts = sent[job.problem], sent[job.method]
+            futures[client.submit(_on_worker, bare, *parts, PYTHON, pure=False)] = key
         yield from gather(client, futures)
 
 
-def _on_worker(job: Job, problem: bytes, method: bytes) -> bytes:
-    if reason := why_worker_is_unfit(job.code):
+def _on_worker(job: Job, problem: bytes, method: bytes, python: str) -> bytes:
+    if reason := why_worker_is_unfit(job.code, python):
         return Record(status="error", message=f"The run could not be made: {reason}").to_bytes()
     return supervise(replace(job, problem=problem, method=method), task_is_unwanted())

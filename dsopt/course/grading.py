@@ -7,32 +7,29 @@ process is struck out and the sheet starts again without it, so one bad answer h
 import json
 import os
 import re
-import signal
-import subprocess
-import sys
 import tempfile
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dsopt.arguments import as_count, as_number, require
-from dsopt.batch.shipped import PACKAGE, visible_files
+from dsopt.batch.records import Json
+from dsopt.batch.shipped import visible_files
 from dsopt.course.exercises import EXERCISES, FUNCTION_NAMES
 from dsopt.course.sheets import read_notebook
 from dsopt.errors import InputError
-from dsopt.solvers.notice import UNWATCHED_VARIABLE
+from dsopt.processes.child import Child, command_for, environment_with
+from dsopt.processes.threads import Unwanted, on_threads
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # No lesson has more than four exercises, so even if all but one hang, there is time for the last.
 _CELL_SHARE = 1 / 5
-_START_SECONDS, _POLL_SECONDS = 300, 0.05
+_START_SECONDS = 300
 _CHECK = re.compile(r"""^[^#\n]*\bcheck\(\s*["'](\d+\.\d+)["']""", re.MULTILINE)
 _DEMONSTRATION = re.compile(r"\b(?:show_figure|show_table|explore\w*)\(")
 _NOT_A_NAME = re.compile(
@@ -40,9 +37,8 @@ _NOT_A_NAME = re.compile(
     r"|simulation_optimisation))?|^(?:notebooks|course|exercises)$",
     re.IGNORECASE,
 )
-_LAUNCH = (
-    "import sys; sys.path.insert(0, sys.argv[1]); from dsopt.course.sitting import sit; sit(*sys.argv[2:])"
-)
+# What a sitting does in turn, by number: run a cell's source, or check an [exercise, name of its function].
+_Steps = dict[int, str | list[str]]
 
 
 class _Mark(NamedTuple):
@@ -65,30 +61,31 @@ def mark_sheets(
     """
     import pandas as pd
 
-    seconds, workers = as_number("time_limit", time_limit), as_count("workers", workers)
+    seconds = as_number("time_limit", time_limit)
+    workers = as_count("workers", workers)
     require("time_limit", seconds, seconds > 0, "more than 0 seconds")
     home = Path(folder)
     sheets = [path.relative_to(home) for path in visible_files(home) if path.suffix.lower() == ".ipynb"]
     if not sheets:
         raise InputError(f"folder is {str(folder)!r}; it must be a folder that holds notebooks (.ipynb).")
-    stop, pool, marked = threading.Event(), ThreadPoolExecutor(workers), {}
-    try:
-        futures = {sheet: pool.submit(_mark_sheet, home / sheet, seconds, stop) for sheet in sheets}
-        for sheet, future in futures.items():
-            while not future.done():  # On Windows, Ctrl-C cannot end a wait that has no timeout.
-                time.sleep(_POLL_SECONDS)
-            marked[sheet] = future.result()
+    marked = {}
+
+    def mark(sheet: Path, unwanted: Unwanted) -> dict[str, _Mark]:
+        return _mark_sheet(home / sheet, seconds, unwanted)
+
+    with closing(on_threads(mark, sheets, workers)) as outcomes:
+        for sheet, marks in outcomes:
+            if isinstance(marks, BaseException):
+                raise marks
+            marked[sheet] = marks
             if report:
-                counts = Counter(mark.result for mark in marked[sheet].values())
+                counts = Counter(mark.result for mark in marks.values())
                 report(f"{sheet.as_posix()}: {', '.join(f'{n} {result}' for result, n in counts.items())}")
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
     students = _students(marked)
     rows = [
         (students[sheet], sheet.as_posix(), exercise, *mark)
-        for sheet, marks in marked.items()
-        for exercise, mark in marks.items()
+        for sheet in sheets
+        for exercise, mark in marked[sheet].items()
     ]
     return pd.DataFrame(rows, columns=["student", "sheet", "exercise", "result", "comment"])
 
@@ -113,7 +110,7 @@ def _students(marked: dict[Path, dict[str, _Mark]]) -> dict[Path, str]:
     }
 
 
-def _mark_sheet(path: Path, seconds: float, stop: threading.Event) -> dict[str, _Mark]:
+def _mark_sheet(path: Path, seconds: float, unwanted: Unwanted) -> dict[str, _Mark]:
     try:
         cells = [str(cell.source) for cell in read_notebook(path).cells if cell.cell_type == "code"]
     except (InputError, OSError, AttributeError, TypeError):
@@ -126,13 +123,13 @@ def _mark_sheet(path: Path, seconds: float, stop: threading.Event) -> dict[str, 
         return {"": _Mark("unreadable", "This notebook holds no exercise of the course.")}
     # An answer counts even if its check was deleted, or never reached.
     closing = {len(cells) + place: exercise for place, exercise in enumerate(exercises)}
-    steps: dict[int, str | list[str]] = dict(enumerate(cells))
+    steps: _Steps = dict(enumerate(cells))
     steps |= {place: [exercise, FUNCTION_NAMES[exercise]] for place, exercise in closing.items()}
     marks: dict[str, _Mark] = {}
     failures: dict[int, _Mark] = {}
     left = seconds
-    while left > 0 and not stop.is_set():
-        events, fatal, spent = _sit(steps, list(marks), min(left, seconds * _CELL_SHARE), left, stop)
+    while left > 0 and not unwanted():
+        events, fatal, spent = _sit(steps, list(marks), min(left, seconds * _CELL_SHARE), left, unwanted)
         left -= spent
         marks |= {x["exercise"]: _Mark(x["result"], x["comment"]) for x in events if "exercise" in x}
         failures |= {x["step"]: _Mark("error", x["error"]) for x in events if "error" in x}
@@ -175,51 +172,48 @@ def _unmarked(exercise: str, cells: list[str], failures: dict[int, _Mark], left:
     return _Mark("blank", f"The sheet defines no function called {FUNCTION_NAMES[exercise]}.")
 
 
+class _CellClock:
+    """The time limits of one sitting. Whenever its log grows, another step has begun."""
+
+    def __init__(self, log: Path, per_cell: float, in_all: float) -> None:
+        self._log, self._per_cell, self._in_all = log, per_cell, in_all
+        self._size = 0
+        self._began: float | None = None
+        self._deadline = time.monotonic() + _START_SECONDS
+        self.late = False
+
+    def is_up(self) -> bool:
+        now = time.monotonic()
+        size = self._log.stat().st_size
+        if size != self._size:
+            self._size = size
+            self._began = self._began or now
+            self._deadline = min(now + self._per_cell, self._began + self._in_all)
+        self.late = now > self._deadline
+        return self.late
+
+    @property
+    def spent(self) -> float:
+        return time.monotonic() - self._began if self._began else 0.0
+
+
 def _sit(
-    steps: dict[int, Any], settled: list[str], per_cell: float, in_all: float, stop: threading.Event
-) -> tuple[list[dict[str, Any]], _Mark | None, float]:
+    steps: _Steps, settled: list[str], per_cell: float, in_all: float, unwanted: Unwanted
+) -> tuple[list[Json], _Mark | None, float]:
     """Run the steps once: what was reported, what ended the run early if anything did, and the seconds used."""
     with tempfile.TemporaryDirectory(prefix="dsopt-mark-", ignore_cleanup_errors=True) as name:
         paper, log, desk = Path(name, "steps.json"), Path(name, "events.jsonl"), Path(name, "desk")
-        paper.write_text(json.dumps({"steps": list(steps.items()), "settled": settled}))
+        paper.write_text(json.dumps({"steps": list(steps.items()), "settled": settled}), encoding="utf-8")
         log.touch()
         desk.mkdir()
-        own = {"MPLBACKEND": "Agg", UNWATCHED_VARIABLE: "1", "IPYTHONDIR": name, "OMP_NUM_THREADS": "1"}
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _LAUNCH, str(PACKAGE.parent), str(paper), str(log)],
-            cwd=desk,
-            env=os.environ | own,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        size, began, deadline, late = 0, None, time.monotonic() + _START_SECONDS, False
-        try:
-            while process.poll() is None and not late and not stop.wait(_POLL_SECONDS):
-                now = time.monotonic()
-                if (grown := log.stat().st_size) != size:
-                    size, began = grown, began or now
-                    deadline = min(now + per_cell, began + in_all)
-                late = now > deadline
-        finally:
-            if os.name == "posix":  # With whatever the sheet has started.
-                with suppress(OSError):
-                    os.killpg(process.pid, signal.SIGKILL)
-            process.kill()
-            process.wait()
-        events = [json.loads(line) for line in log.read_text().split("\n")[:-1]]
-    spent = time.monotonic() - began if began else 0.0
-    if events and "finished" in events[-1]:
-        return events, None, spent
-    if late:
-        return (
-            events,
-            _Mark("timeout", f"Still running at the time limit ({per_cell:.3g} s for a cell)."),
-            spent,
-        )
-    return (
-        events,
-        _Mark("error", "Python itself stopped: it crashed, ran out of memory or was told to exit."),
-        spent,
-    )
+        clock = _CellClock(log, per_cell, in_all)
+        environment = environment_with({"MPLBACKEND": "Agg", "IPYTHONDIR": name})
+        with Child.start(command_for("dsopt.course.sitting:sit", paper, log), environment, cwd=desk) as child:
+            child.run_until(lambda: clock.is_up() or unwanted())
+        events = [json.loads(line) for line in log.read_text(encoding="utf-8").split("\n")[:-1]]
+    fatal = None
+    if not events or "finished" not in events[-1]:
+        crashed = _Mark("error", "Python itself stopped: it crashed, ran out of memory or was told to exit.")
+        late = _Mark("timeout", f"Still running at the time limit ({per_cell:.3g} s for a cell).")
+        fatal = late if clock.late else crashed
+    return events, fatal, clock.spent

@@ -3,29 +3,31 @@
 import io
 import json
 import os
+import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
 
 from IPython.core.interactiveshell import InteractiveShell
 
 import dsopt.course
 from dsopt.course.exercises import EXERCISES, check
-from dsopt.course.marking import CheckFailed
+from dsopt.course.marking import Answer, CheckFailed
 
 _LONGEST_COMMENT = 1000
 
 
-def sit(paper: str, log: str) -> None:
-    """Take the steps in the file `paper`. A step is a cell's source, or an exercise with its function's name."""
-    given = json.loads(Path(paper).read_text())
-    settled, checked = set(given["settled"]), set()
+def sit() -> None:
+    """Take the steps in the file that the first argument names, and log them in the second."""
+    paper, log = sys.argv[1:]
+    given = json.loads(Path(paper).read_bytes())
+    settled = set(given["settled"])
+    checked = set()
 
-    def note(**event: Any) -> None:
-        with open(log, "a") as file:
+    def note(**event: object) -> None:
+        with open(log, "a", encoding="utf-8") as file:
             file.write(json.dumps(event) + "\n")
 
-    def recorded_check(exercise: str, answer: Any) -> None:
+    def recorded_check(exercise: str, answer: object) -> None:
         if exercise in EXERCISES and exercise not in settled and callable(answer):
             note(checking=exercise)
             result, comment = _outcome(exercise, answer)
@@ -46,7 +48,7 @@ def sit(paper: str, log: str) -> None:
     os._exit(0)  # A thread that the sheet has left running must not hold the marking up.
 
 
-def _outcome(exercise: str, answer: Any) -> tuple[str, str]:
+def _outcome(exercise: str, answer: Answer) -> tuple[str, str]:
     try:
         with redirect_stdout(io.StringIO()) as printed:
             check(exercise, answer)

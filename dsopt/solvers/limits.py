@@ -11,7 +11,7 @@ import copy
 import math
 import signal
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from types import FrameType
 from typing import TYPE_CHECKING, Any, Self
@@ -26,7 +26,9 @@ from dsopt.solvers.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
+    from tqdm import tqdm
 
+_Handler = Callable[[int, FrameType | None], object] | int
 _QUIET_SECONDS = 2.0
 # A widget sets this around a solve that it may stop wanting.
 CANCEL: ContextVar[threading.Event | None] = ContextVar("cancel", default=None)
@@ -78,10 +80,11 @@ class Limits:
         self._start, self._compiled_before = clock(), COMPILING.seconds
         self._deadlines = [_Deadline(math.inf if self.time_limit is None else self.time_limit)]
         self._ctrl_c, self._cancel = _CtrlC(), CANCEL.get()
-        self._previous_handler: Any = None
+        self._previous_handler: _Handler | None = None
         self._rows: list[tuple[float, float | None, float | None]] = []
-        self._bar: Any = None
+        self._bar: tqdm | None = None
         self._root = self
+        self._main: Limits | None = None
 
     def __enter__(self) -> Self:
         self._threads = one_blas_thread()
@@ -126,6 +129,13 @@ class Limits:
         return self.remaining == 0
 
     @property
+    def timed_out(self) -> bool:
+        """Whether the user's time limit has run out, for the whole solve or for its main phase."""
+        if self.time_limit is None or self.interrupted:
+            return False
+        return self.remaining == 0 or (self._main is not None and self._main.remaining == 0)
+
+    @property
     def why_stopped(self) -> str:
         """A sentence for `message`, when a solve ended before its proof."""
         if self.interrupted:
@@ -153,6 +163,11 @@ class Limits:
         step.gap = self.gap if gap is None else gap
         step._rows = []
         return step
+
+    def main_phase(self, seconds: float) -> "Limits":
+        """A phase for the search itself, where time is kept back for finishing. Its end is a time-out too."""
+        self._main = self.phase(seconds)
+        return self._main
 
     def closed(self, objective: float | None, bound: float | None) -> bool:
         """Whether `bound` proves `objective` to within the gap, or to within rounding."""

@@ -30,6 +30,7 @@ class Verdict:
             "objective": self.objective,
             "bound": self.bound,
             "message": f"{self.message} {limits.overrun_note}".strip(),
+            "timed_out": limits.timed_out and self.status in ("feasible", "unknown"),
             "seconds": limits.seconds,
             "trace": trace.assign(bound=math.nan) if self.refuted else trace,
         }

@@ -2,9 +2,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from dsopt.batch import local, warm_up
-from dsopt.batch.cli import main
+from dsopt import warm_up
+from dsopt.batch import local
 from dsopt.batch.task import Outcome
+from dsopt.cli import main
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from dsopt.batch import plan, read_runs, workers
+from dsopt.batch import cluster, plan, read_runs, workers
 from dsopt.batch.shipped import INIT_RECORD
 from tests.batch.support import hang_once, hanging_kernel, has_ended, wait_until, write_notebook
 
@@ -113,3 +113,10 @@ def test_a_missing_scheduler_or_a_missing_dask_is_explained(dsopt, monkeypatch):
         assert "must be a running Dask scheduler" in dsopt(*arguments).err
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "`dask` extra" in dsopt(*arguments).err
+
+
+def test_a_worker_with_another_python_says_so(dsopt, address, monkeypatch):
+    monkeypatch.setattr(cluster, "PYTHON", "2.7")
+    write_notebook("day.ipynb", "risk = 0.1")
+    result = dsopt("run", "day", "--scheduler", address)
+    assert result.status == 1 and "this machine has 2.7" in result.err

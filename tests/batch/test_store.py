@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import pickle
 import re
 import shutil
 import sys
@@ -13,7 +14,7 @@ import pytest
 
 from dsopt import InputError
 from dsopt.batch import environment, inputs, read_run, read_runs, records
-from dsopt.batch.cli import main
+from dsopt.cli import main
 from tests.batch.support import write_notebook
 
 VERSION_1 = Path(__file__).parent / "version_1"
@@ -275,3 +276,52 @@ def test_a_disk_that_fills_during_a_sweep_still_gives_the_summary(dsopt, execute
     sweep = dsopt("run", "day", "--sweep", "risk=0.1,0.2")
     assert sweep.status == 1 and "No space left" in sweep.err and "2 finished." in sweep.out
     assert len(read_runs("runs")) == 2
+
+
+def test_a_run_on_new_data_keeps_the_earlier_one(dsopt, executed):
+    dsopt("run", "day")
+    dsopt("run", "day", "--force")
+    assert not Path("runs/earlier").exists()
+    last_week = Path("runs/day/tables/costs.csv").read_bytes()
+    Path("past.csv").write_text("2")
+    assert "earlier" in dsopt("run", "day").out
+    (earlier,) = Path("runs/earlier").iterdir()
+    assert read_run(earlier).tables["costs"].read_bytes() == last_week
+    assert Path("runs/day/tables/costs.csv").read_bytes() != last_week
+
+
+def test_a_file_of_settings_is_overridden_by_single_values(dsopt, executed):
+    Path("clinic.yaml").write_text("dsopt_settings: 1\nrisk: 0.2\nlabel: 17:00\nfile: rooms.csv")
+    assert dsopt("run", "day", "-f", "clinic.yaml", "-p", "risk", "0.3").status == 0
+    assert executed[0].injected == {"risk": 0.3, "label": "17:00", "file": "rooms.csv"}
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("rsik: 0.2", "Did you mean 'risk'"),
+        ("risk: high", "risk"),
+        ("dsopt_settings: 2", "Upgrade"),
+        ("- 1", "not a file of settings"),
+        ("a: &a [1]\nb: *a", "alias"),
+        ("label: " + "x" * 300_000, "larger than"),
+    ],
+    ids=range(6),
+)
+def test_a_bad_file_of_settings_is_refused(dsopt, executed, content, words):
+    Path("clinic.yaml").write_text(content)
+    result = dsopt("run", "day", "-f", "clinic.yaml")
+    assert (result.status, executed) == (2, [])
+    assert words in result.err
+
+
+def test_what_goes_to_a_cluster_holds_no_path(dsopt, executed):
+    """A Windows client is imitated: its paths could not be unpickled by a worker on Linux."""
+    dsopt("run", "day")
+    assert b"pathlib" in pickle.dumps(executed[0])
+    assert b"pathlib" not in pickle.dumps(executed[0].as_order())
+
+
+def test_the_next_steps_suit_every_shell(dsopt):
+    lines = dsopt("init", "my clinic").out.splitlines()
+    assert [line.strip() for line in lines[-2:]] == ['cd "my clinic"', "dsopt run plan_your_day"]

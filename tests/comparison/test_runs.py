@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from functools import partial
+from functools import partial, update_wrapper
 from pathlib import Path
 
 import numpy as np
@@ -203,6 +203,17 @@ def test_only_what_changed_or_failed_is_run_again(tmp_path):
     assert calls(1, 2)[0] == "12"
 
 
+def test_a_wrapped_method_with_another_setting_is_run_again(tmp_path):
+    def second_arrival(problem, factor):
+        return [0, 4 * factor]
+
+    def objective(factor):
+        method = update_wrapper(partial(second_arrival, factor=factor), second_arrival)
+        return compare_methods(DAYS, {"mine": method}, out=tmp_path).table.objective.item()
+
+    assert [objective(1), objective(0.5)] == [1, 2]
+
+
 SCRIPT = """
 import pathlib, sys
 sys.modules["distributed"] = sys.modules["dask"] = None
@@ -265,7 +276,17 @@ def test_a_killed_process_or_ctrl_c_costs_only_unfinished_runs(victim, tmp_path)
 
 def test_without_fork_as_on_windows_and_macos(monkeypatch):
     monkeypatch.setattr(supervisor, "_FORKS", False)
+    ended_before_the_kill = []
+
+    def watched(send, pid, number):
+        if number != 0:  # Signal 0 only asks whether the process exists.
+            ended_before_the_kill.append(not psutil.pid_exists(pid))
+        send(pid, number)
+
+    for name in {"kill", "killpg"} & set(dir(os)):
+        monkeypatch.setattr(os, name, partial(watched, getattr(os, name)))
     assert compare_methods(DAYS, {"mine": lambda _: [0, 3]}).table.objective.tolist() == [1.5]
+    assert not any(ended_before_the_kill)
 
 
 def test_a_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path):
@@ -315,6 +336,7 @@ def test_a_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path):
         ({"methods": {"m": partial(print, threading.Lock())}}, r"methods\['m'\] cannot be sent"),
         ({"seeds": 3}, "as range"),
         ({"seeds": [1, 1]}, "none twice"),
+        ({"seeds": range(10**10)}, "seeds lists more than 100,000"),
         ({"time_limit": 0}, "more than 0"),
         ({"workers": 2, "scheduler": "unused"}, "one of them"),
         ({"out": __file__}, "folder that you can write to"),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from dsopt.batch.cli import main
+from dsopt.cli import main
 from dsopt.course import grading, mark_sheets
 from dsopt.course.exercises import FUNCTION_NAMES
 from tests.course.lessons import CHECK, notebooks
@@ -94,3 +94,10 @@ def test_a_bad_command_is_refused(arguments, said, tmp_path, monkeypatch, capsys
     monkeypatch.chdir(tmp_path)
     assert main(["mark", *arguments]) == 2
     assert said in capsys.readouterr().err
+
+
+def test_a_right_answer_may_print_what_the_code_page_lacks(tmp_path, monkeypatch):
+    """Windows is imitated: there a child's output would be in code page 1252, which has no μ."""
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    hand_in(tmp_path / "one.ipynb", f"print('μ = 3')\n{DAYS}", 'check("3.4", days_needed)')
+    assert list(mark_sheets(tmp_path)["result"]) == ["blank", "blank", "blank", "right"]

@@ -16,7 +16,7 @@ from pathlib import Path
 import nbformat
 
 import dsopt
-from dsopt.batch import cli
+from dsopt import cli
 
 ROOT = Path(dsopt.__file__).parents[1]
 RECORDS = Path(__file__).parent

@@ -125,3 +125,10 @@ def test_compiling_leaves_the_search_half_of_its_time(monkeypatch):
 def test_loading_the_compiler_counts_as_compiling():
     code = "import dsopt.solvers.compiled as compiled; assert compiled.COMPILING.seconds > 0"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_time_out_is_a_fact_and_needs_a_time_limit():
+    for time_limit in (None, 1000):
+        limits = Limits(time_limit=time_limit)
+        assert limits.phase(0).stopped and not limits.timed_out
+        assert limits.main_phase(0).stopped and limits.timed_out == (time_limit is not None)

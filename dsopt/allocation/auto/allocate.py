@@ -33,7 +33,7 @@ def allocate(servers: Servers, found: Findings, limits: Limits, *, enumeration: 
         return
     capped = limits.time_limit is None and servers.jobs > _ALWAYS_PROVEN
     seconds = _DEFAULT_SECONDS if capped else limits.remaining
-    work = limits.phase(0.95 * seconds if spread else seconds)
+    work = limits.main_phase(0.95 * seconds if spread else seconds)
     fleets = Fleets(servers)
     search = Search(servers, fleets, found, limits.seed)
     search.start()

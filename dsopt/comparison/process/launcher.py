@@ -20,8 +20,9 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from dsopt.batch.records import Json
 from dsopt.comparison.process.perform import OUTPUT, perform
 from dsopt.solvers.compiled import kernel
 from dsopt.solvers.limits import Limits
@@ -31,8 +32,12 @@ _LIBRARIES = ("cvxpy.cvxcore.python.cppbackend", "scipy.optimize", "scipy.sparse
 _ADAPTERS = ("conic", "convex", "highs", "scip")
 
 
-def serve(fork: bool) -> None:
-    requests, reports, supervisor = os.fdopen(os.dup(0), "rb"), os.dup(1), os.getppid()
+def serve() -> None:
+    """The process's entry point. Its one argument says whether to fork."""
+    fork = json.loads(sys.argv.pop())
+    requests = os.fdopen(os.dup(0), "rb")
+    reports = os.dup(1)
+    supervisor = os.getppid()
     # A method's own input and output must not touch the two pipes.
     with open(os.devnull, "r+b") as nowhere:
         os.dup2(nowhere.fileno(), 0)
@@ -43,6 +48,7 @@ def serve(fork: bool) -> None:
 
     for line in requests:
         request = json.loads(line)
+        sys.path[:] = request["path"]
         _load(request["family"])
         if not fork:
             _run(request, report)
@@ -52,7 +58,7 @@ def serve(fork: bool) -> None:
         # The run is not reaped until its group is killed, so that its number cannot pass to another process.
         while not abandoned and not os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
             abandoned = bool(select.select([requests], [], [], 0.005)[0]) or os.getppid() != supervisor
-        kill_run(pid)
+        _kill_run(pid)
         code = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
         if abandoned:
             shutil.rmtree(request["folder"], ignore_errors=True)
@@ -60,7 +66,7 @@ def serve(fork: bool) -> None:
         report(f"ended {code}")
 
 
-def kill_run(pid: int) -> None:
+def _kill_run(pid: int) -> None:
     with suppress(OSError):
         os.kill(pid, signal.SIGKILL)
     with suppress(OSError):
@@ -86,7 +92,7 @@ def _load(family: str) -> None:
     gc.freeze()  # Otherwise each run's first collection would copy all of this memory.
 
 
-def _run(request: dict[str, Any], report: Callable[[str], None]) -> NoReturn:
+def _run(request: Json, report: Callable[[str], None]) -> NoReturn:
     code = 1
     try:
         if hasattr(os, "setpgid") and os.getpgid(0) != os.getpid():
@@ -98,7 +104,6 @@ def _run(request: dict[str, Any], report: Callable[[str], None]) -> NoReturn:
             os.dup2(output.fileno(), 2)
         faulthandler.enable()
         os.chdir(request["cwd"])
-        sys.path[:] = request["path"]
         os.environ.clear()
         os.environ.update(request["environment"])
         perform(folder, report)

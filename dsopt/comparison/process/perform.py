@@ -1,6 +1,7 @@
 """Inside a run's own process: call the method on the clock, and check what it returns."""
 
 import inspect
+import math
 import os
 import pickle
 import random
@@ -9,13 +10,14 @@ import threading
 import time
 import traceback
 from _thread import interrupt_main
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TypedDict
 
 import numpy as np
 
@@ -30,6 +32,14 @@ from dsopt.solvers.stopwatch import COMPILING, clock
 from dsopt.solvers.threads import one_blas_thread
 
 JOB, RECORD, OUTPUT = "job.pickle", "record.dsopt", "output.txt"
+
+
+class _Claims(TypedDict, total=False):
+    """The fields of a record that are the method's own word."""
+
+    claimed_status: str
+    claimed_objective: float | None
+    bound: float | None
 
 
 def perform(folder: Path, report: Callable[[str], None]) -> None:
@@ -51,7 +61,8 @@ class _Watch:
     def __init__(self, report: Callable[[str], None]) -> None:
         self.deadline = float("inf")
         self.pressed = False
-        self._report, self._compiled = report, COMPILING.seconds
+        self._report = report
+        self._compiled = COMPILING.seconds
         threading.Thread(target=self._keep, daemon=True).start()
 
     def _keep(self) -> None:
@@ -72,42 +83,28 @@ class _Watch:
 
 
 def _timed_run(job: Job, watch: _Watch, report: Callable[[str], None]) -> Record:
-    family, method = import_module(job.family), pickle.loads(job.method)
+    family = import_module(job.family)
+    method = pickle.loads(job.method)
     settings = {"time_limit": job.time_limit, "seed": job.seed, "gap": job.gap}
     if ours := isinstance(method, dict):
         settings |= method
         call = partial(family.solve, progress=False, **settings)
     else:
-        wanted = _asked_for(method, settings)
-        call = partial(method, **wanted)
-    problem, answer, failure = pickle.loads(job.problem), None, None
+        call = partial(method, **_asked_for(method, settings))
     random.seed(job.seed)
     np.random.seed(job.seed % 2**32)  # noqa: NPY002 - for a user's function that draws from it
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    with one_blas_thread():
-        report("started")
-        start = clock()
-        # A method that is told the limit stops by itself.
-        if job.time_limit is not None and not ours and "time_limit" not in wanted:
-            watch.deadline = start + job.time_limit
-        try:
-            try:
-                answer = call(problem)
-            finally:
-                signal.signal(signal.SIGINT, signal.SIG_IGN)
-        except BaseException as error:
-            failure = error
-        # The check must not be interrupted in the method's place.
-        watch.deadline = float("inf")
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        seconds = clock() - start
-    report(f"answered {seconds}")
+    # A method that is told the limit stops by itself.
+    told = ours or "time_limit" in _asked_for(method, settings)
+    patience = math.inf if told or job.time_limit is None else job.time_limit
+    answer, failure, seconds = _on_the_clock(
+        partial(call, pickle.loads(job.problem)), patience, watch, report
+    )
 
     late = job.time_limit is not None and seconds >= job.time_limit
     if failure is None:
         # The method may have changed its copy of the problem.
         record = _checked(family, pickle.loads(job.problem), answer)
-        cut_short = late or (isinstance(answer, Result) and "time limit ran out" in answer.message)
+        cut_short = late or (isinstance(answer, Result) and answer.timed_out)
         proven = record.status in ("optimal", "infeasible")
         record = replace(record, timed_out=cut_short and not proven, gap=float(settings["gap"] or 0))
     elif late and isinstance(failure, KeyboardInterrupt):
@@ -120,12 +117,37 @@ def _timed_run(job: Job, watch: _Watch, report: Callable[[str], None]) -> Record
     return replace(record, seconds=seconds)
 
 
+def _on_the_clock(
+    call: Callable[[], object], patience: float, watch: _Watch, report: Callable[[str], None]
+) -> tuple[object, BaseException | None, float]:
+    """What the call returned or raised, and its seconds. It gets Ctrl-C after `patience` seconds."""
+    answer = failure = None
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with one_blas_thread():
+        report("started")
+        start = clock()
+        watch.deadline = start + patience
+        try:
+            try:
+                answer = call()
+            finally:
+                signal.signal(signal.SIGINT, signal.SIG_IGN)
+        except BaseException as error:
+            failure = error
+        # The check must not be interrupted in the method's place.
+        watch.deadline = math.inf
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        seconds = clock() - start
+    report(f"answered {seconds}")
+    return answer, failure, seconds
+
+
 def timed_out(job: Job) -> Record:
     message = f"Stopped at the time limit of {job.time_limit:g} s, with no answer."
     return Record(status="timeout", message=message, timed_out=True)
 
 
-def _asked_for(function: Callable[..., Any], settings: dict[str, Any]) -> dict[str, Any]:
+def _asked_for(function: Callable[..., object], settings: Mapping[str, object]) -> dict[str, object]:
     """The settings that a function names among its parameters, unless `functools.partial` has fixed them."""
     with suppress(TypeError, ValueError):
         named = list(inspect.signature(function).parameters)[1:]
@@ -134,8 +156,10 @@ def _asked_for(function: Callable[..., Any], settings: dict[str, Any]) -> dict[s
     return {}
 
 
-def _checked(family: Any, problem: Any, answer: Any) -> Record:
-    decision, claims, note = answer, dict[str, Any](), ""
+def _checked(family: ModuleType, problem: object, answer: object) -> Record:
+    decision = answer
+    claims = _Claims()
+    note = ""
     if isinstance(answer, Claim):
         decision = answer.decision
         claims = {"claimed_status": "optimal" if answer.optimal else "", "bound": answer.bound}

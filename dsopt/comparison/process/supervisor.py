@@ -16,17 +16,12 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from dsopt.batch.shipped import PACKAGE
-from dsopt.batch.workers import Unwanted
 from dsopt.comparison.process.perform import JOB, OUTPUT, RECORD, timed_out
 from dsopt.comparison.record import Job, Record
-from dsopt.solvers.notice import UNWATCHED_VARIABLE
+from dsopt.processes.child import POLL_SECONDS, Child, command_for, environment_with
+from dsopt.processes.threads import Unwanted
 
 _FORKS = sys.platform == "linux"
-_LAUNCH = (
-    "import json, sys; home, sys.path[:], fork = json.loads(sys.argv.pop()); sys.path.insert(0, home); "
-    "import dsopt; del sys.path[0]; from dsopt.comparison.process.launcher import serve; serve(fork)"
-)
 # Past its limit, a method has this many seconds and this share of the limit to hand in what it has.
 _GRACE_SECONDS, _GRACE_SHARE = 2.0, 0.25
 _MOST_UNTIMED_SECONDS = 600.0
@@ -58,13 +53,18 @@ def _follow(launcher: "_Launcher", job: Job, folder: Path, unwanted: Unwanted) -
         "answered": _LEAST_CHECK_SECONDS + 2 * limit,
     }
     launcher.ask(job, folder)
-    stage, since, compiled, compiled_before, seconds = "loading", time.monotonic(), 0.0, 0.0, math.nan
+    stage = "loading"
+    since = time.monotonic()
+    compiled = compiled_before = 0.0  # Seconds of compiling: in all, and before this stage.
+    seconds = math.nan
     while True:
         word, _, figure = launcher.next_report().partition(" ")
         if word == "compiled":
             compiled = float(figure)
         elif word in allowed:
-            stage, since, compiled_before = word, time.monotonic(), compiled
+            stage = word
+            since = time.monotonic()
+            compiled_before = compiled
             seconds = float(figure or math.nan)
         spent = time.monotonic() - since - min(compiled - compiled_before, _MOST_UNTIMED_SECONDS)
         seconds = spent if stage == "started" else seconds
@@ -96,9 +96,7 @@ def _tail(path: Path) -> str:
 
 
 def _environment() -> dict[str, str]:
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    fixed = {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8", "MPLBACKEND": "Agg", UNWATCHED_VARIABLE: "1"}
-    return threads | dict(os.environ) | fixed
+    return environment_with({"MPLBACKEND": "Agg"})
 
 
 def _search_path() -> list[str]:
@@ -109,19 +107,21 @@ class _Launcher:
     """The supervisor's end of launcher.py. It is `busy` from a request until the report that the run has ended."""
 
     def __init__(self, code: str) -> None:
-        self.key, self.busy = (os.getpid(), code, _FORKS), False
+        self.key = (os.getpid(), code, _FORKS)
+        self.busy = False
         self.timer: threading.Timer | None = None
         self._run: int | None = None
         self._reports: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - it lasts as long as the process
-        self._process = subprocess.Popen(
-            [sys.executable, "-u", "-c", _LAUNCH, json.dumps([str(PACKAGE.parent), _search_path(), _FORKS])],
+        self._child = Child.start(
+            command_for("dsopt.comparison.process.launcher:serve", json.dumps(_FORKS)),
+            # It must find the libraries where this process does.
+            _environment() | {"PYTHONPATH": os.pathsep.join(_search_path())},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
-            env=_environment(),
-            start_new_session=True,  # Ctrl-C is for the supervisor, which then stops the run.
         )
+        self._process = self._child.process
         self._reader = threading.Thread(target=self._listen, daemon=True)
         self._reader.start()
 
@@ -133,7 +133,7 @@ class _Launcher:
 
     @property
     def alive(self) -> bool:
-        return self._process.poll() is None
+        return self._child.alive
 
     def ask(self, job: Job, folder: Path) -> None:
         assert self._process.stdin is not None
@@ -150,15 +150,16 @@ class _Launcher:
     def next_report(self) -> str:
         """The next line, or "" if there is none soon."""
         try:
-            line = self._reports.get(timeout=0.05)
+            line = self._reports.get(timeout=POLL_SECONDS)
         except queue.Empty:
             line = ""
-        if line.startswith("pid"):
+        if line.startswith("pid") and _FORKS:
             self._run = int(line.split()[1])
         elif line.startswith("ended"):
-            self._run, self.busy = None, False
+            self._run = None
+            self.busy = False
         elif not self.alive and not self.has_news():
-            return f"ended {self._process.returncode}"
+            return f"ended {self._child.end()}"
         return line
 
     def last_words(self) -> str:
@@ -168,13 +169,14 @@ class _Launcher:
         return "".join(f" {line}" for line in self._errors.read().decode(errors="replace").splitlines()[-1:])
 
     def stop_run(self) -> None:
-        """Kill the run with all that it has started. The launcher can then be used again."""
+        """Kill the run with all that it has started. A launcher that forks can then be used again."""
+        if not _FORKS:  # The launcher is the run.
+            self._child.end()
         if self._run is None:
             return
+        # The launcher does not collect a run before it reports its end, so the number is still the run's.
         with suppress(OSError):
-            os.killpg(self._run, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(
-                self._run, signal.SIGTERM
-            )
+            os.killpg(self._run, signal.SIGKILL)
         patience = time.monotonic() + 5
         while not self.next_report().startswith("ended") and time.monotonic() < patience:
             pass
@@ -184,8 +186,7 @@ class _Launcher:
         self.stop_run()
         with suppress(OSError):
             self._process.stdin.close()
-        self._process.kill()
-        self._process.wait()
+        self._child.end()
         self._errors.close()
 
 

@@ -37,7 +37,9 @@ def search(record: Record, *, spread: bool) -> None:
     # Time is kept back for spreading, and a third of it for the final check.
     reserve = min(0.15 + _SPREAD_SECONDS_PER_ENTRY * day.durations.size, 0.2 * limits.remaining)
     spreading = limits.phase(limits.remaining - reserve / 3)
-    searching = limits.phase(_PATIENCE_SECONDS if limits.time_limit is None else limits.remaining - reserve)
+    searching = limits.main_phase(
+        _PATIENCE_SECONDS if limits.time_limit is None else limits.remaining - reserve
+    )
     local = LocalSearch(record, searching)
     local.attempt()
     _warm_up(record, local, searching)

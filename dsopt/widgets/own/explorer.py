@@ -123,7 +123,7 @@ def _describe(family: Family, answer: Answer) -> Reading:
     if result.status == "optimal":
         return Reading(facts, caption)
     # Methods keep part of their time back, for checking what they found.
-    if "time limit" in result.message or result.seconds >= answer.time_limit:
+    if result.timed_out or result.seconds >= answer.time_limit:
         alert = f"{UNPROVEN} This is the best answer found within the time limit of {answer.time_limit:g} s."
         return Reading(
             facts, f"{caption} {result.message}", alert=f"{alert} Raise time_limit to search for longer."
