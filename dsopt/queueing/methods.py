@@ -1,15 +1,16 @@
 """The methods. Each is a function `(log, **options)` that simulates points, and reports, through a `RunLog`."""
 
 from functools import partial
-from typing import Any
 
 from dsopt.arguments import as_count, as_number, as_probability, require
 from dsopt.solvers.method_table import OURS, Method, MethodTable, Option
 
 _PAPER = "Zhang, Matta and Alfieri"
+# Every method takes a budget of simulations. `solve` hands it to the log, which counts them.
+_BUDGET = {"simulations": Option(None, as_count)}
 
 
-def _above_one(name: str, value: Any) -> float:
+def _above_one(name: str, value: object) -> float:
     number = as_number(name, value)
     require(name, number, number > 1, "more than 1")
     return number
@@ -22,7 +23,7 @@ TABLE = MethodTable(
         source=OURS,
         summary="Exact. Local search, then a proof that every cheaper staffing fails, by splitting boxes. "
         "`workers` is the number of threads: all cores by default, of which at most 4 are used",
-        options={"workers": Option(None, partial(as_count, most=1024))},
+        options={"workers": Option(None, partial(as_count, most=1024)), **_BUDGET},
     ),
     deo=Method(
         home="paper.deo:search",
@@ -32,6 +33,7 @@ TABLE = MethodTable(
         options={
             "threshold": Option(0.3, as_probability),
             "tolerance": Option(0.0, partial(as_number, nonnegative=True)),
+            **_BUDGET,
         },
         solvers=("HIGHS",),
     ),
@@ -41,9 +43,10 @@ TABLE = MethodTable(
         summary="The paper's benchmark: adaptive hyperbox search with a growing penalty. It proves nothing",
         options={
             "samples": Option(10, partial(as_count, most=10_000)),
-            "penalty": Option(100.0, partial(as_number, positive=True)),
+            "penalty": Option(None, partial(as_number, positive=True)),
             "growth": Option(2.0, _above_one),
             "patience": Option(200, lambda name, value: None if value is None else as_count(name, value)),
+            **_BUDGET,
         },
     ),
 )

@@ -17,7 +17,8 @@ class Staffing(Result):
     """`servers` and `buffers`, their cost as `objective`, and their `system_time` on the problem's own paths.
 
     `best_time` is the least system time that the upper bounds allow, given even if the target is out of reach.
-    `simulations` counts the points run. For a CustomProblem, `servers` holds all capacities, `performance` the
+    `simulations` counts the points run, and `improvements` has a row for each new best: the points run until then,
+    and its cost. For a CustomProblem, `servers` holds all capacities, `performance` the
     simulator's results there, and the two times its first result. For a Problem, `performance` lists system time,
     then the times that `stage_targets` caps, then throughput if it has a floor.
     """
@@ -28,6 +29,7 @@ class Staffing(Result):
     performance: Floats | None
     best_time: float
     simulations: int
+    improvements: Floats | None = None
 
     @property
     def seconds_to_best(self) -> float | None:

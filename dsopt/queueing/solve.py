@@ -50,7 +50,7 @@ def solve(
             )
         if method == "aha" and settings["patience"] is None and limits.time_limit is None:
             raise InputError("patience is None; 'aha' then needs a time_limit, or it would never stop.")
-        log = RunLog(problem, limits)
+        log = RunLog(problem, limits, settings.pop("simulations"))
         with suppress(Stopped):
             if log.offer(log.upper):
                 TABLE.load(method)(log, **settings)
@@ -66,6 +66,7 @@ def solve(
             solver=(*TABLE[method].solvers, OWN)[0],
             best_time=float(log.values(log.upper)[0]),
             simulations=log.runs,
+            improvements=read_only(np.reshape(log.improvements, (-1, 2))),
             **fields,
         )
 
@@ -113,6 +114,8 @@ def _reason(log: RunLog, method: str, settings: dict[str, Any]) -> str:
         return _out_of_reach(log)
     if method == "aha" and not log.limits.interrupted:
         return "'aha' is a local search and proves nothing; method='auto' does."
+    if log.runs >= log.budget:
+        return "The budget of simulations ran out before the proof was complete; raise `simulations`."
     if method != "deo" or log.limits.stopped:
         return log.limits.why_stopped
     if log.objective - log.bound <= settings["tolerance"]:

@@ -12,14 +12,17 @@ from dsopt.solvers.limits import Limits
 
 
 class Stopped(Exception):
-    """The time limit or Ctrl-C. The log holds all that was found."""
+    """The time limit, the budget of simulations or Ctrl-C. The log holds all that was found."""
 
 
 class RunLog:
     """A point is feasible when its `values` are at most `allowed`. `runs` counts the points simulated."""
 
-    def __init__(self, problem: Problem | CustomProblem, limits: Limits) -> None:
-        self.problem, self.limits = problem, limits
+    def __init__(self, problem: Problem | CustomProblem, limits: Limits, budget: int | None = None) -> None:
+        self.problem = problem
+        self.limits = limits
+        self.budget = math.inf if budget is None else budget
+        self.improvements: list[tuple[int, float]] = []
         self.lower, self.upper, self.cost = box_of(problem)
         if isinstance(problem, Problem):
             self.capped, self.allowed = limits_of(problem)
@@ -37,8 +40,11 @@ class RunLog:
         return float(self.cost @ point)
 
     def check_clock(self) -> None:
-        if self.limits.stopped:
+        if self.limits.stopped or self.runs >= self.budget:
             raise Stopped
+
+    def has_run(self, point: Ints) -> bool:
+        return point.astype(np.int64).tobytes() in self._known
 
     def values(self, point: Ints) -> Floats:
         """The limited measures at a point, simulated once. The first run is made whatever the clock says."""
@@ -77,7 +83,10 @@ class RunLog:
         """Whether a point is feasible. It is kept if it is the cheapest so far."""
         feasible = self.feasible(point)
         if feasible and self.price(point) <= self.objective:
-            self.best, self.objective = point.copy(), self.price(point)
+            if self.price(point) < self.objective:
+                self.improvements.append((self.runs, self.price(point)))
+            self.best = point.copy()
+            self.objective = self.price(point)
             self.raise_bound(self.bound)
         return feasible
 
