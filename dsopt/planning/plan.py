@@ -86,7 +86,7 @@ class Plan(StaysReadOnly):
         return f'<div class="tex2jax_ignore mathjax_ignore">{paragraphs}<ul>{notes}</ul></div>'
 
 
-def completed(handout: Handout, date: str | datetime.date | None, backtest: Checked | None) -> Handout:
+def completed(handout: Handout, date: object, backtest: Checked | None) -> Handout:
     """A plan's handout, with the date and the backtest that its user adds.
 
     Its reader has neither arguments nor controls to change, so the notes are worded without their remedies.
@@ -112,10 +112,10 @@ def completed(handout: Handout, date: str | datetime.date | None, backtest: Chec
     )
 
 
-def _as_date(date: str | datetime.date) -> datetime.date:
+def _as_date(date: object) -> datetime.date:
     if isinstance(date, datetime.date):
         return date
     try:
-        return datetime.date.fromisoformat(date)
-    except (TypeError, ValueError):
+        return datetime.date.fromisoformat(str(date))
+    except ValueError:
         raise InputError(f"date is {date!r}; it must be a date, such as '2025-03-04'.") from None

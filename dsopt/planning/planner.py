@@ -10,6 +10,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from dsopt.export.handout import Chart
+from dsopt.history import read_durations
 from dsopt.planning.plan import Plan
 
 
@@ -36,7 +37,7 @@ class Kind(Enum):
 class Setting:
     """One control, and one parameter of the notebook.
 
-    A setting is optional if its `default` is None, and is None while its box is empty. `unit` follows the label,
+    An empty box gives None if `default` is None and the setting is not `required`. `unit` follows the label,
     and `help` is a sentence below the control. Numbers must lie from `least` to `most`.
 
     `choices` maps what the user reads to what is passed. `after` names the setting with the time that this one
@@ -59,10 +60,24 @@ class Setting:
     keys: Callable[[Mapping[str, object]], Sequence[str]] | None = None
     rare: bool = False
     daily: bool = False
+    required: bool = False
+
+    @property
+    def full_label(self) -> str:
+        unit = "%" if self.kind is Kind.SHARE else self.unit
+        return f"{self.label} ({unit})" if unit else self.label
+
+
+# Settings that every planner has. The frame takes DATE itself, and prints it on the manager's page.
+DATE = Setting("date", "Date of the plan", Kind.DATE, help="It is printed under the title.", daily=True)
+SEED = Setting("seed", "Random seed", Kind.COUNT, 0, help="The same seed gives the same plan.", rare=True)
+TIME_LIMIT = Setting(
+    "time_limit", "Time limit", Kind.NUMBER, unit="s", help="Then the best plan so far is shown.", rare=True
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class InputTable:
     """One upload, and the notebook's parameter that holds its path.
 
     `read(file, **choices)` reads it. `menus` maps those of its arguments that take a heading to their labels, and
@@ -71,6 +86,9 @@ class Table:
 
     In the notebook, the arguments in `parameters` have a parameter of their own, under the name given there. All
     others go in the dict that is named by `options`.
+
+    `likely` has a pattern for the headings that a menu should start on, where `read` would not look for them itself.
+    `shared_with` names the table of the people or cases to plan: columns that both have are known beforehand.
 
     A table takes the place of the setting of the same name, if there is one. `overrides` gives the names of other
     settings that do not count once the table has been read. `sample` is a shipped file. With `several`, `read`
@@ -87,6 +105,8 @@ class Table:
     settings: Sequence[Setting] = ()
     parameters: Mapping[str, str] = field(default_factory=dict)
     options: str = ""
+    likely: Mapping[str, str] = field(default_factory=dict)
+    shared_with: str = ""
     required: bool = False
     several: bool = False
     sample: str = ""
@@ -122,23 +142,90 @@ class Question:
 class Planner:
     """`plan(**values)` makes the plan. It gets each table as it was read, or None, and each setting, by name.
 
-    `notebook` and `manual` are the stems of the planner's notebook and of its page under docs/. `title` is its tab
-    in the app, `purpose` a sentence on what it does, and `button` the words that start it. `file_name` is the stem
-    of its downloads. `groups` gives the settings under their headings. `curve(plan)` may offer a trade-off.
+    `title` is the planner's tab in the app, `purpose` a sentence on what it does, and `button` the words that start
+    it. `file_name` is the stem of its downloads. The first of `tables` is the history, which a backtest plays again.
+    `groups` gives the settings under their headings. `curve(plan, values)` may offer a trade-off.
+
+    `sample` has the settings that go with the tables' samples. `notebook` is the stem of the planner's notebook,
+    and `notebook_only` names those of its parameters that have no control.
     """
 
-    notebook: str
-    manual: str
     title: str
     purpose: str
     button: str
     file_name: str
-    tables: Sequence[Table]
+    tables: Sequence[InputTable]
     groups: Mapping[str, Sequence[Setting]]
     plan: Callable[..., Plan]
     curve: Callable[..., Curve | None] | None = None
     questions: Sequence[Question] = ()
+    sample: Mapping[str, object] = field(default_factory=dict)
+    notebook: str = ""
+    notebook_only: Collection[str] = ("profile", "backtest")
 
     @property
     def settings(self) -> dict[str, Setting]:
         return {setting.name: setting for group in self.groups.values() for setting in group}
+
+    def run(self, tables: Mapping[str, object], values: Mapping[str, object]) -> Plan:
+        """`plan`, with None for each setting that a table has overridden, and without the frame's own DATE."""
+        given = {name: table for name, table in tables.items() if table is not None}
+        arguments = dict.fromkeys([*tables, *self.settings]) | dict(values) | given
+        arguments.pop(DATE.name, None)
+        return self.plan(**arguments)
+
+
+_HISTORY_ARGUMENTS = (
+    *(
+        "duration",
+        "start",
+        "end",
+        "unit",
+        "group",
+        "shift",
+        "features",
+        "person",
+        "where",
+        "case",
+        "event",
+        "time",
+    ),
+    *("sheet", "encoding", "delimiter", "decimal", "dayfirst", "clock", "missing", "hidden", "timezone"),
+)
+
+
+def history_table(label: str, help: str, *, group: str, sample: str, shared_with: str = "") -> InputTable:
+    """The upload of past durations. `group` is what this planner's users call a kind of job."""
+    return InputTable(
+        name="file",
+        label=label,
+        help=help,
+        read=read_durations,
+        argument="history",
+        menus={
+            "duration": "Duration",
+            "start": "Start time",
+            "end": "End time",
+            "group": group,
+            "shift": "Day or session",
+            "person": "Patient",
+            "features": "Known beforehand",
+        },
+        rare_menus={"case": "Job's number, in a log", "event": "Event, in a log", "time": "Event's time"},
+        parameters={name: name for name in _HISTORY_ARGUMENTS},
+        likely={
+            "group": "((visit|appointment|case|job|service)?(group|type|kind|category)|visit|reason)"
+            "|(operation|procedure|surgery)(type|name|code)?",
+            "shift": "(visit|clinic|case|surgery|appointment)?(date|day)|session(id|no)?|shift",
+            "person": "(patient|person|client)(id|no|number)?|mrn",
+        },
+        shared_with=shared_with,
+        required=True,
+        several=True,
+        sample=sample,
+    )
+
+
+def as_uploaded(file: object) -> object:
+    """The reader of a table that the planner's function reads itself."""
+    return file
