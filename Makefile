@@ -45,8 +45,10 @@ replication: $(READY)  ## Rerun the papers, and rewrite data/recorded and docs/r
 	$(PAPER) robust_allocation -p time_limit 45 -p workers 2 -p study_folder runs/studies/allocation
 	$(PAPER) multiserver -p sizes 8x20,5x200 -p trials 12 -p time_limit 15 \
 		-p study_folder runs/studies/multiserver
-	$(PAPER) queueing -p launches 1 -p time_limit 60 -p comparison_limit 150 -p deo_stages 8 -p auto_stages 10 \
-		-p threshold_stages 3 -p workers 2 -p study_folder runs/studies/queueing
+	$(PAPER) queueing -p race_profile quick -p time_limit 60 -p comparison_limit 150 -p deo_stages 8 \
+		-p auto_stages 10 -p threshold_stages 3 -p workers 2 -p study_folder runs/studies/queueing
+	$(BIN)/dsopt run --profile quick --out runs/paper/races queueing -p race_profile paper -p launches 3 \
+		-p study_folder runs/studies/queueing
 	$(BIN)/python -m docs.record
 	$(BIN)/python docs/generate.py replication
 
