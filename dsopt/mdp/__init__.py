@@ -4,7 +4,7 @@ from dsopt.mdp import experiments, instances
 from dsopt.mdp.auto.rules import target_rule
 from dsopt.mdp.auto.value_iteration import ExactPolicy
 from dsopt.mdp.checking import PolicyCheck, check
-from dsopt.mdp.evaluate import Evaluation, Run, compare, evaluate, play
+from dsopt.mdp.evaluate import Evaluation, Run
 from dsopt.mdp.methods import METHODS
 from dsopt.mdp.paper.constraint_generation import solve_allp
 from dsopt.mdp.paper.coupled import (
@@ -19,6 +19,7 @@ from dsopt.mdp.policy import Explanation, Policy
 from dsopt.mdp.problem import AdmissionProblem, BookingProblem
 from dsopt.mdp.relaxation.perfect_information import perfect_information_bound
 from dsopt.mdp.result import Solution
+from dsopt.mdp.scoring import compare, evaluate, play
 from dsopt.mdp.solve import allp_value, solve
 from dsopt.mdp.tally import Tally
 

@@ -3,8 +3,9 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from types import SimpleNamespace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from dsopt.arguments import Ints, as_count
 from dsopt.errors import InputError
 from dsopt.estimate import Estimate
 from dsopt.mdp.auto.value_iteration import ExactPolicy
-from dsopt.mdp.evaluate import InvalidDecisionError, checked_decision, evaluate, period_value, play
+from dsopt.mdp.evaluate import Decides, InvalidDecisionError, checked_decision, period_value
 from dsopt.mdp.policy import Policy
 from dsopt.mdp.problem import BookingProblem, Problem, check_problem
 from dsopt.mdp.result import Solution
+from dsopt.mdp.scoring import NODE_LIMIT, evaluate, play
 from dsopt.result import Check
 
 _MOST_STATES, _MOST_TRANSITIONS = 20_000, 500_000
+_AUDITED_PERIODS = 50
 
 
 @dataclass(frozen=True)
@@ -39,15 +42,16 @@ def check(
     tried in every state that it can reach and valued exactly, if those are few enough.
     """
     check_problem(problem)
-    runs, policy = as_count("runs", runs), _as_policy(decision)
+    runs = as_count("runs", runs)
+    policy = _as_policy(decision)
     estimate = None
     try:
         if isinstance(policy, Policy | ExactPolicy):
             _require_same_layout(problem, policy.problem)
-            # `evaluate` may run a compiled simulator, so the plain one checks a run first.
-            play(problem, policy, periods=min(periods or 50, 50), seed=seed)
         value = _exact_value(problem, policy) if isinstance(policy, ExactPolicy) and not periods else None
         if value is None:
+            if isinstance(policy, Policy) and not _simulators_agree(problem, policy, periods, seed):
+                policy = _Function(policy.decide)
             estimate = evaluate(problem, policy, runs=runs, periods=periods, seed=seed).value
             value = estimate.mean
     except InvalidDecisionError as fault:
@@ -58,13 +62,29 @@ def check(
     return PolicyCheck(True, value, message, estimate)
 
 
-def _as_policy(decision: Any) -> Any:
+@dataclass(frozen=True)
+class _Function:
+    """A policy that only the plain evaluator can run."""
+
+    decide: Callable[..., Any]
+
+
+def _simulators_agree(problem: Problem, policy: Policy, periods: int | None, seed: int) -> bool:
+    """Whether the plain evaluator confirms the compiled simulator's total for the start of the first run."""
+    periods = min(periods or _AUDITED_PERIODS, _AUDITED_PERIODS)
+    capped = _Function(partial(policy.decide, node_limit=NODE_LIMIT))
+    plain = play(problem, capped, periods=periods, seed=seed).total
+    compiled = evaluate(problem, policy, runs=1, periods=periods, seed=seed).totals[0]
+    return math.isclose(plain, compiled, rel_tol=1e-9, abs_tol=1e-12)
+
+
+def _as_policy(decision: Any) -> Decides:
     if isinstance(decision, Solution):
         return decision.policy
     if callable(getattr(decision, "decide", None)):
         return decision
     if callable(decision):
-        return SimpleNamespace(decide=decision)
+        return _Function(decision)
     raise InputError(
         f"decision is a {type(decision).__name__}; it must be a result of mdp.solve, an object with "
         "decide(state), or a function of the state."
@@ -90,8 +110,10 @@ def _exact_value(problem: Problem, policy: ExactPolicy) -> float | None:
         return None
     requests = np.array(list(itertools.product(*possible)))
     chances = problem.arrivals[np.arange(problem.types), requests].prod(axis=1)
-    calendars, values = [problem.empty_state()], []
-    places, moves = {calendars[0].tobytes(): 0}, defaultdict[tuple[int, int], float](float)
+    calendars = [problem.empty_state()]
+    places = {calendars[0].tobytes(): 0}
+    values = []
+    moves = defaultdict[tuple[int, int], float](float)
     steps = 0
     for place, calendar in enumerate(calendars):
         values.append(0.0)
@@ -111,15 +133,19 @@ def _exact_value(problem: Problem, policy: ExactPolicy) -> float | None:
         return float(sum(values))
     # The discounted visits to each calendar, summed by doubling: with no subtraction, a rare one stays exact.
     step = sp.csr_array((list(moves.values()), tuple(zip(*moves, strict=True))), shape=(len(values),) * 2)
-    total, power, weight = np.array(values), step.toarray() if len(values) <= 500 else None, problem.discount
-    if power is None:
+    total = np.array(values)
+    weight = problem.discount
+    if len(values) > 500:
         return float(weight * sp.linalg.spsolve(sp.eye(len(values), format="csr") - weight * step, total)[0])
+    power = step.toarray()
     while weight > 1e-40:
-        total, power, weight = total + weight * (power @ total), power @ power, weight**2
+        total = total + weight * (power @ total)
+        power = power @ power
+        weight = weight**2
     return float(problem.discount * total[0])
 
 
-def _next_calendars(problem: Problem, state: Ints, decision: Ints) -> Any:
+def _next_calendars(problem: Problem, state: Ints, decision: Ints) -> Iterator[tuple[Ints, float]]:
     """Each state that can follow, without its new requests, and its chance."""
     following = np.zeros_like(state)
     if isinstance(problem, BookingProblem):
@@ -127,7 +153,8 @@ def _next_calendars(problem: Problem, state: Ints, decision: Ints) -> Any:
         yield following, 1.0
         return
     serving = np.c_[decision, state[:, 1:]]
-    cells, options = np.argwhere(serving).tolist(), []
+    cells = np.argwhere(serving).tolist()
+    options = []
     for kind, age in cells:
         jobs, lasting = int(serving[kind, age]), problem.durations[kind, age:]
         stays = lasting[1:].sum() / lasting.sum()

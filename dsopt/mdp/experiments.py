@@ -10,10 +10,10 @@ import numpy as np
 from dsopt.arguments import as_choice, as_count, require_size
 from dsopt.errors import InputError
 from dsopt.estimate import estimate_mean
-from dsopt.mdp.evaluate import NODE_LIMIT, evaluate
 from dsopt.mdp.instances import ADMISSION_SETS, BOOKING_SETS, admission, booking
 from dsopt.mdp.methods import METHODS, TABLE, find_policy
 from dsopt.mdp.problem import Problem
+from dsopt.mdp.scoring import NODE_LIMIT, evaluate
 from dsopt.solvers.limits import Limits
 
 if TYPE_CHECKING:

@@ -7,10 +7,11 @@ from typing import Any
 from dsopt.arguments import as_choice, as_count, as_flag, as_number, as_probability
 from dsopt.mdp.auto.rules import ORDERS
 from dsopt.mdp.auto.value_iteration import SIZE_LIMIT
-from dsopt.mdp.evaluate import MOST_PERIODS, MOST_RUNS, NODE_LIMIT
+from dsopt.mdp.evaluate import MOST_PERIODS, MOST_RUNS
 from dsopt.mdp.policy import as_node_limit
 from dsopt.mdp.problem import Problem
 from dsopt.mdp.result import Found
+from dsopt.mdp.scoring import NODE_LIMIT
 from dsopt.solvers.limits import Limits
 from dsopt.solvers.method_table import OURS, Method, MethodTable, Option
 

@@ -9,8 +9,17 @@ from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, Ints, StaysReadOnly, as_count, as_matrix, as_vector, require, set_fields
 from dsopt.mdp.decisions import payoffs
-from dsopt.mdp.decisions.machine import Machine
-from dsopt.mdp.problem import ROUNDING, BookingProblem, Problem, check_problem, check_state, committed
+from dsopt.mdp.decisions.machine import Machine, ScaledPolicy
+from dsopt.mdp.problem import (
+    ROUNDING,
+    BookingProblem,
+    Problem,
+    capacity_shares,
+    check_problem,
+    check_state,
+    committed,
+    tie_share,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,14 +83,26 @@ def as_decision(problem: Problem, booked: Ints) -> Ints:
     return booked if isinstance(problem, BookingProblem) else booked[:, 0]
 
 
-def explained(problem: Problem, state: Ints, booked: Ints, **reasons: Any) -> Explanation:
+def explained(
+    problem: Problem,
+    state: Ints,
+    booked: Ints,
+    *,
+    charges: Floats,
+    prices: Floats,
+    scarcity: Floats,
+    proven: bool,
+) -> Explanation:
     return Explanation(
         requests=state[:, 0].copy(),
         booked=booked,
         rejected=state[:, 0] - booked.sum(axis=1),
         free=np.maximum(problem.capacity - (committed(problem, state) + booked).T @ problem.usage, 0),
         gains=payoffs.gains(problem),
-        **reasons,
+        charges=charges,
+        prices=prices,
+        scarcity=scarcity,
+        proven=proven,
     )
 
 
@@ -119,7 +140,12 @@ class Policy(StaysReadOnly):
         booking = isinstance(problem, BookingProblem)
         cells = (problem.types, payoffs.horizon(problem) if booking else 1)
         rise = as_vector("rise", rise, 2, per="kind of load")
-        require("rise", rise, np.abs(rise) <= 100 * booking, "within ±100" if booking else "0 in admission")
+        require(
+            "rise",
+            rise,
+            np.abs(rise) <= (100 if booking else 0),
+            "within ±100" if booking else "0 in admission",
+        )
         ceilings = as_matrix("ceilings", ceilings, cells, layout="types × days", nonnegative=True)
         require("ceilings", ceilings, ceilings <= 1, "a share of capacity, so at most 1")
         units = (payoffs.horizon(problem), problem.resources)
@@ -136,13 +162,13 @@ class Policy(StaysReadOnly):
         fields, locked = super().__getstate__()
         return {name: value for name, value in fields.items() if name != "_idle"}, locked
 
-    def __setstate__(self, state: Any) -> None:
+    def __setstate__(self, state: ArrayLike) -> None:
         super().__setstate__(state)
         if "rise" not in vars(self):  # A pickle from before prices could rise.
             vars(self).pop("_scaled", None)
             Policy.__init__(self, self.problem, self.scores, self.prices)
 
-    def decide(self, state: Any, *, node_limit: int | None = _NODE_LIMIT) -> Ints:
+    def decide(self, state: ArrayLike, *, node_limit: int | None = _NODE_LIMIT) -> Ints:
         """The jobs to start per type (admission), or to book per type and day (booking).
 
         The search gives up its proof after `node_limit` nodes, under a millisecond by default. With None,
@@ -150,9 +176,10 @@ class Policy(StaysReadOnly):
         """
         return as_decision(self.problem, self._solve(*check_state(self.problem, state), node_limit)[0])
 
-    def explain(self, state: Any, *, node_limit: int | None = _NODE_LIMIT) -> Explanation:
+    def explain(self, state: ArrayLike, *, node_limit: int | None = _NODE_LIMIT) -> Explanation:
         """What `decide` books and rejects, with the prices behind it."""
-        problem, (state, load) = self.problem, check_state(self.problem, state)
+        problem = self.problem
+        state, load = check_state(problem, state)
         booked, scarcity, proven = self._solve(state, load, node_limit)
         scores, prices = self._risen(load)
         return explained(
@@ -178,26 +205,25 @@ class Policy(StaysReadOnly):
         return float(self.scores.max()) if self.scores.max() > 0 else payoffs.money_unit(self.problem)
 
     @cached_property
-    def _scaled(self) -> tuple[Floats, Floats, Floats, Ints, Ints]:
-        """For the kernels: scores, prices, the different ceilings, each type's place among those, and an order.
-
-        The order is by falling score for the job's size.
-        """
+    def _scaled(self) -> ScaledPolicy:
         problem = self.problem
         # A gain and a charge that cancel leave rounding, which must not count as a reason to book.
         scores = np.where(np.abs(self.scores) < 1e-11 * np.abs(payoffs.gains(problem)), 0.0, self.scores)
         scores /= self._unit
-        density = np.maximum(scores.max(axis=1), 0) / np.maximum(problem._shares.sum(axis=1), 1e-100)
+        density = np.maximum(scores.max(axis=1), 0) / np.maximum(capacity_shares(problem).sum(axis=1), 1e-100)
         rows = [row.tobytes() for row in self.ceilings]
         tiers = list(
             dict.fromkeys(rows[kind] for kind in np.argsort(-self.ceilings.sum(axis=1), kind="stable"))
         )
-        return (
-            scores,
-            self.prices * payoffs.capacity_unit(problem) / self._unit,
-            self.ceilings[[rows.index(row) for row in tiers]],
-            np.array([tiers.index(row) for row in rows]),
-            np.argsort(-density, kind="stable"),
+        return ScaledPolicy(
+            scores=scores,
+            prices=self.prices * payoffs.capacity_unit(problem) / self._unit,
+            ceilings=self.ceilings[[rows.index(row) for row in tiers]],
+            tier=np.array([tiers.index(row) for row in rows], np.int64),
+            order=np.argsort(-density, kind="stable"),
+            own_rise=float(self.rise[0]),
+            overall_rise=float(self.rise[1]),
+            tie=tie_share(problem),
         )
 
     @cached_property
@@ -210,10 +236,12 @@ class Policy(StaysReadOnly):
         try:
             machine = self._idle.pop()
         except IndexError:
-            machine = Machine(self.problem, self)
+            machine = Machine(self.problem, self._scaled)
         machine.reset(state[:, 0], load)
-        proven = not machine.advance(nodes, 0, 0, 0, 1)[1]
-        booked, scarcity = machine.booked.copy(), machine.scarcity.copy()
+        _, unproven = machine.advance(nodes, stream=0, run=0, first=0, last=1)
+        proven = not unproven
+        booked = machine.counts.booked.copy()
+        scarcity = machine.counts.scarcity.copy()
         self._idle.append(machine)
         if node_limit is None and not proven:
             booked, proven = self._finish(state[:, 0], load, booked)
@@ -221,17 +249,25 @@ class Policy(StaysReadOnly):
 
     def _finish(self, waiting: Ints, load: Floats, booked: Ints) -> tuple[Ints, bool]:
         """Have HiGHS finish each tier's search."""
-        (_, _, ceilings, tier, _), shares = self._scaled, self.problem._shares
-        scores, changed, finished = np.maximum(self._risen(load)[0], 0) / self._unit, False, booked * 0
-        for turn, ceiling in enumerate(ceilings):
+        shares = capacity_shares(self.problem)
+        scores = np.maximum(self._risen(load)[0], 0) / self._unit
+        finished = np.zeros_like(booked)
+        changed = False
+        for tier, ceiling in enumerate(self._scaled.ceilings):
+            own = self._scaled.tier == tier
             free = np.maximum(ceiling[:, None] + ROUNDING - load - finished.T @ shares, 0)
-            best, own = _finish_in_highs(scores, shares, waiting * (tier == turn), free), tier == turn
+            best = _finish_in_highs(scores, shares, np.where(own, waiting, 0), free)
             if best is None:
                 return booked, False
             changed = changed or np.vdot(scores[own], (best - booked)[own]) > 1e-9
             finished[own] = (_earliest(scores, shares, free, best) if changed else booked)[own]
         # HiGHS cannot tell apart scores that differ only in their tenth digit.
-        return finished, self.problem._tie >= 1e-11
+        return finished, tie_share(self.problem) >= 1e-11
+
+
+def scaled(policy: Policy) -> ScaledPolicy:
+    """The policy as the compiled simulator takes it."""
+    return policy._scaled
 
 
 def as_node_limit(node_limit: int) -> int:
@@ -274,6 +310,9 @@ def myopic_policy(problem: Problem) -> Policy:
     )
 
 
-def priced_policy(problem: Problem, prices: Floats, **more: Any) -> Policy:
+def priced_policy(
+    problem: Problem, prices: Floats, *, rise: ArrayLike = (0.0, 0.0), ceilings: ArrayLike = 1.0
+) -> Policy:
     """Each job is charged the price of the resources that it would hold."""
-    return Policy(problem, payoffs.gains(problem) - payoffs.charges(problem, prices), prices, **more)
+    scores = payoffs.gains(problem) - payoffs.charges(problem, prices)
+    return Policy(problem, scores, prices, rise=rise, ceilings=ceilings)

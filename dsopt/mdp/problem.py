@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dsopt.arguments import (
     Flags,
@@ -53,7 +53,7 @@ def _padded(rows: list[Floats], width: int) -> Floats:
     return table
 
 
-def _distributions(name: str, value: Any, meaning: str) -> Floats:
+def _distributions(name: str, value: ArrayLike, meaning: str) -> Floats:
     rows = _rows(name, value, meaning)
     for kind, row in enumerate(rows):
         if abs(row.sum() - 1) > 1e-6:
@@ -73,7 +73,7 @@ def _one_row_per_type(name: str, table: Floats, types: int) -> Floats:
     return table
 
 
-def _largest_counts(problem: "_Requests", exists: Flags) -> Any:
+def _largest_counts(problem: "_Requests", exists: Flags) -> NDArray[np.uint64]:
     """The largest count in each cell of a state, before capacity has its say."""
     ceiling = np.where(exists, 10**18, 0).astype(np.uint64)
     ceiling[:, 0] = problem.most_arrivals
@@ -150,20 +150,17 @@ class _Requests(StaysReadOnly):
 
     @cached_property
     def _shares(self) -> Floats:
-        """Usage as a share of capacity, which frees the methods from units. Above 1, a job never fits."""
         shares = 2.0 * (self.usage > 0)
         return np.divide(self.usage, self.capacity, out=shares, where=self.usage / 2 < self.capacity)
 
     @cached_property
     def _cumulative(self) -> tuple[Floats, Floats]:
-        """The distribution functions of the arrivals and the durations."""
         lasting = getattr(self, "durations", np.ones((self.types, 1)))
         arrivals, durations = np.cumsum(self.arrivals, axis=1), np.cumsum(lasting, axis=1)
         return arrivals / arrivals[:, -1:], durations / durations[:, -1:]
 
     @cached_property
     def _amounts(self) -> Floats:
-        """Each different amount of money that is neither 0 nor inf, rising."""
         other = np.ravel(getattr(self, "delay_cost", getattr(self, "reward", 0.0)))
         amounts = np.unique(np.r_[self.reject_cost, other])
         amounts = amounts[(amounts > 0) & (amounts < np.inf)]
@@ -175,7 +172,7 @@ class _Requests(StaysReadOnly):
 
     @cached_property
     def _tie(self) -> float:
-        """The share of the largest score that counts as rounding. One huge cost must not hide the others."""
+        # One huge cost must not hide the others.
         largest = max(self._amounts[-1], self._finite_reject_cost.max())
         return float(np.clip(1e-5 * self._amounts[0] / largest, 1e-14, 1e-9))
 
@@ -234,7 +231,7 @@ class AdmissionProblem(_Requests):
         return np.zeros(self.durations.shape, dtype=np.int64)
 
     @cached_property
-    def _ceiling(self) -> Any:
+    def _ceiling(self) -> NDArray[np.uint64]:
         return _largest_counts(self, np.arange(self.durations.shape[1]) < self.longest[:, None])
 
 
@@ -290,15 +287,43 @@ class BookingProblem(_Requests):
         return np.zeros((self.types, self.days + 1), dtype=np.int64)
 
     @cached_property
-    def _ceiling(self) -> Any:
+    def _ceiling(self) -> NDArray[np.uint64]:
         return _largest_counts(self, self.empty_state() == 0)
 
 
 Problem = AdmissionProblem | BookingProblem
 
 
-def check_problem(problem: Any) -> None:
+def check_problem(problem: object) -> None:
     require_type("problem", problem, AdmissionProblem, BookingProblem)
+
+
+# The problems work these out once and keep them, but they are no part of the public interface.
+
+
+def capacity_shares(problem: Problem) -> Floats:
+    """Usage as a share of capacity, types × resources. Above 1, a job never fits."""
+    return problem._shares
+
+
+def cumulative_chances(problem: Problem) -> tuple[Floats, Floats]:
+    """The distribution functions of the arrivals and of the durations, each with a row per type."""
+    return problem._cumulative
+
+
+def money_amounts(problem: Problem) -> Floats:
+    """Each different amount of money that is neither 0 nor inf, rising."""
+    return problem._amounts
+
+
+def finite_reject_cost(problem: Problem) -> Floats:
+    """The rejection costs, with a very large number in place of inf."""
+    return problem._finite_reject_cost
+
+
+def tie_share(problem: Problem) -> float:
+    """The share of the largest score that counts as rounding."""
+    return problem._tie
 
 
 def committed(problem: Problem, state: Ints) -> Ints:
@@ -306,7 +331,7 @@ def committed(problem: Problem, state: Ints) -> Ints:
     return state[:, 1:] if isinstance(problem, BookingProblem) else state[:, 1:].sum(axis=1, keepdims=True)
 
 
-def state_table(problem: Problem, name: str, value: Any) -> Floats:
+def state_table(problem: Problem, name: str, value: ArrayLike) -> Floats:
     """Numbers laid out like a state. In admission a type's row may stop at its own longest duration."""
     types, width = problem.empty_state().shape
     rows = _rows(name, value, "with the new requests first")
@@ -319,7 +344,7 @@ def state_table(problem: Problem, name: str, value: Any) -> Floats:
     return _one_row_per_type(name, _padded(rows, width), types)
 
 
-def check_state(problem: Problem, state: Any, name: str = "state") -> tuple[Ints, Floats]:
+def check_state(problem: Problem, state: ArrayLike, name: str = "state") -> tuple[Ints, Floats]:
     """The state as whole numbers, and the share of each resource held on each day open to a decision."""
     ceiling = problem._ceiling
     try:

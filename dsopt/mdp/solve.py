@@ -10,7 +10,7 @@ from dsopt.arguments import as_flag, as_number
 from dsopt.errors import DsoptWarning, InputError
 from dsopt.estimate import Estimate
 from dsopt.mdp.decisions import payoffs
-from dsopt.mdp.evaluate import Draws, Evaluation, follow, periods_for, require_runs, simulate, summarised
+from dsopt.mdp.evaluate import Draws, Evaluation, follow, periods_for, require_runs
 from dsopt.mdp.methods import TABLE, find_policy
 from dsopt.mdp.paper.lagrangian import default_artificial_cost
 from dsopt.mdp.policy import Policy
@@ -23,6 +23,7 @@ from dsopt.mdp.relaxation.perfect_information import (
     unlimited_value,
 )
 from dsopt.mdp.result import Found, Solution
+from dsopt.mdp.scoring import simulate, summarised
 from dsopt.solvers.limits import Limits
 from dsopt.solvers.verdict import judge
 
@@ -49,7 +50,9 @@ def solve(
     """A policy, its value from the empty state, and a proven bound on the best value."""
     check_problem(problem)
     settings = TABLE.settings(method, options)
-    require_runs(problem, settings["runs"], periods_for(problem, settings["periods"]))
+    require_runs(
+        settings["runs"], periods_for(problem, settings["periods"]), problem.types + problem.resources
+    )
     if settings.get("artificial_cost") is not None and not isinstance(problem, BookingProblem):
         warnings.warn(
             "artificial_cost has no effect: only booking has an artificial action.", DsoptWarning, 2
@@ -58,7 +61,7 @@ def solve(
         TABLE.require(method, problem, limits.solver)
         # Value iteration needs no simulation afterwards, so it may have all the time.
         share = 1.0 if method == "exact" else 0.7
-        search = limits.phase(share * limits.remaining)
+        search = limits.main_phase(share * limits.remaining)
         found = find_policy(problem, method, settings, limits if method == "exact" else search)
         cut_short = search.stopped
         objective, bound, evaluation = found.value, found.bound, None

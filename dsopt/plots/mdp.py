@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from dsopt.arguments import as_count, require_type
 from dsopt.errors import InputError
 from dsopt.mdp import BookingProblem, Explanation, Run
-from dsopt.mdp.problem import Problem, check_problem, committed
+from dsopt.mdp.problem import Problem, capacity_shares, check_problem, committed
 from dsopt.plots.style import BLUE, GREY, MARKERS, ORANGE, PALETTE, axes_or_new, plain
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def plot_calendar(
         )
     else:
         jobs, label = (run.states[:, :, 1:].sum(axis=2) + run.decisions).T, "Period"
-    loads = 100 * jobs * problem._shares[:, [resource]]
+    loads = 100 * jobs * capacity_shares(problem)[:, [resource]]
     for kind, (load, top) in enumerate(zip(loads, loads.cumsum(axis=0), strict=True)):
         shade: dict[str, Any] = {
             "color": PALETTE[kind % len(PALETTE)],

@@ -19,9 +19,9 @@ class UnknownFieldError(Exception):
 
 def fields_of(name: str, value: Any) -> dict[str, Any]:
     if name == "mdp/ExactPolicy":
-        space = value._space
-        tables = {"key": space.key, "most": space.most, "calendars": value._keys, "worth": value._worth}
-        return {"problem": value.problem, "size_limit": space.limit} | tables
+        from dsopt.mdp.auto.value_iteration import stored_tables
+
+        return stored_tables(value)
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if name == "queueing/Line":
         fields |= {key: getattr(value, f"_{key}", default) for key, default in _LINE_ORIGIN.items()}
@@ -30,7 +30,9 @@ def fields_of(name: str, value: Any) -> dict[str, Any]:
 
 def rebuild(name: str, kind: type, fields: dict[str, Any]) -> Any:
     if name == "mdp/ExactPolicy":
-        return _exact_policy(kind, **fields)
+        from dsopt.mdp.auto.value_iteration import from_stored_tables
+
+        return from_stored_tables(**fields)
     hidden = {}
     if name == "queueing/Line":
         hidden = {f"_{key}": fields.pop(key, default) for key, default in _LINE_ORIGIN.items()}
@@ -59,14 +61,3 @@ def _same_but_for_rounding(stored: Any, made: Any) -> bool:
         return False
     size = np.abs(made[np.isfinite(made)]).max(initial=0.0)
     return np.allclose(stored, made, rtol=0, atol=1e-12 * size)
-
-
-def _exact_policy(
-    kind: type, *, problem: Any, size_limit: int, key: Any, most: Any, calendars: Any, worth: Any
-) -> Any:
-    from dsopt.mdp.auto.value_iteration import _Space
-    from dsopt.mdp.relaxation.affine import flows
-
-    if not key.shape == most.shape == problem.empty_state().shape or calendars.shape != worth.shape:
-        raise ValueError("the tables of an exact policy do not fit its problem")
-    return kind(problem, _Space(problem, flows(problem), key, most, size_limit), calendars, worth)

@@ -8,10 +8,10 @@ import pandas as pd
 
 from dsopt import mdp
 from dsopt.mdp import experiments, instances
-from dsopt.mdp.evaluate import NODE_LIMIT
 from dsopt.mdp.methods import TABLE, find_policy
 from dsopt.mdp.policy import myopic_policy
 from dsopt.mdp.relaxation.affine import steady_means
+from dsopt.mdp.scoring import NODE_LIMIT
 from dsopt.solvers.limits import Limits
 from tests.benchmarks.harness import Row, isolated, timed
 from tests.mdp.oracles import decision_by_highs

@@ -13,6 +13,7 @@ and in booking the target rule. All of this uses a random stream that no reporte
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,17 +21,21 @@ from dsopt.arguments import Floats
 from dsopt.mdp.auto import rules
 from dsopt.mdp.auto.evolution import evolve
 from dsopt.mdp.decisions import payoffs
-from dsopt.mdp.evaluate import Draws, periods_for, simulate
-from dsopt.mdp.policy import Policy, myopic_policy, priced_policy
-from dsopt.mdp.problem import BookingProblem, Problem
+from dsopt.mdp.evaluate import Draws, periods_for
+from dsopt.mdp.policy import Policy, myopic_policy, priced_policy, scaled
+from dsopt.mdp.problem import BookingProblem, Problem, capacity_shares
 from dsopt.mdp.relaxation.affine import steady_means
 from dsopt.mdp.relaxation.compact_program import CompactProgram
+from dsopt.mdp.scoring import simulate
 from dsopt.solvers.limits import Limits
 
+# How full the steady states are, and the factors on their prices. The likeliest comes first, as it wins a tie.
 _FULLNESS = (0.5, 0.2, 0.8, 1.0)
 _SCALES = (0.97, 0.7, 0.4, 1.25)
 # Short runs rank candidates as well as long ones: these leave out this share of the discounted weight.
 _TAIL = 0.05
+# Ranking does not need proven decisions either.
+_NODE_LIMIT = 20
 # Races are lengthened by the square of a run's relative spread over this, and at most so many times.
 _USUAL_SPREAD, _MOST_EFFORT = 0.5, 8
 
@@ -39,7 +44,9 @@ class _Track:
     """Runs policies on the tuning stream. Each race starts on runs that no earlier one has used."""
 
     def __init__(self, problem: Problem, limits: Limits) -> None:
-        self.problem, self.limits, self._used = problem, limits, 0
+        self.problem = problem
+        self.limits = limits
+        self._used = 0
         self._draws = Draws(problem, limits.seed, tuning=True)
         self._periods = min(periods_for(problem, None, _TAIL), 300)
         # Runs that pay a cost of inf could not be ranked.
@@ -47,11 +54,19 @@ class _Track:
 
     def profits(self, policies: list[Policy], runs: int) -> Floats | None:
         """Policies × fresh runs, or None if stopped."""
-        chosen, self._used = range(self._used, self._used + runs), self._used + runs
+        chosen = range(self._used, self._used + runs)
+        self._used += runs
         totals = []
         for policy in policies:
             run = simulate(
-                self._scored, policy, self._draws, chosen, self._periods, 20, self.limits, tallied=False
+                self._scored,
+                policy,
+                self._draws,
+                chosen,
+                self._periods,
+                _NODE_LIMIT,
+                self.limits,
+                tallied=False,
             )
             if len(run.totals) < runs:
                 return None
@@ -62,7 +77,7 @@ class _Track:
         """The index of the best policy, by successive halving. If stopped, the leader so far."""
         distinct: dict[bytes, int] = {}
         for index, policy in enumerate(policies):
-            scores = np.maximum(policy._scaled[0], 0).round(9)
+            scores = np.maximum(scaled(policy).scores, 0).round(9)
             distinct.setdefault(scores.tobytes() + policy.ceilings.tobytes() + policy.rise.tobytes(), index)
         field, totals = np.array(list(distinct.values())), np.zeros(len(distinct))
         while (
@@ -70,7 +85,8 @@ class _Track:
         ):
             totals += heat.sum(axis=1)
             kept = np.argsort(-totals, kind="stable")[: (len(field) + 1) // 2]
-            field, totals, runs = field[kept], totals[kept], 2 * runs
+            field, totals = field[kept], totals[kept]
+            runs *= 2
         return int(field[0])
 
     def race(self, candidates: list[Floats], runs: int) -> Floats:
@@ -116,41 +132,74 @@ def _variations(problem: Problem, multipliers: Floats) -> Iterator[Floats]:
             )
 
 
-# Each gene's first value and spread. After these comes one for each resource's price, and each type's charge.
-_GENES = {
-    "level": (0.0, 0.2),
-    "tilt": (0.0, 0.4),
-    "near": (0.0, 0.25),
-    "last": (0.0, 0.2),
-    "floor": (0.0, 0.05),
-    "own": (0.5, 1.0),
-    "overall": (0.5, 1.0),
-    "kept_near": (0.0, 0.12),
-    "kept_far": (0.0, 0.25),
-    "patience": (0.0, 0.05),
-    "bulk": (0.0, 0.2),
-}
+class _Shape(NamedTuple):
+    """What the evolution strategy tunes, beside a factor on each resource's price and each type's charge.
+
+    The first four are added to the logarithm of a day's price.
+    """
+
+    level: float  # On every day: the ALLP's prices may be too high or too low throughout.
+    tilt: float  # In proportion to how far ahead the day is.
+    near: float  # On tomorrow, and halving from there: urgent requests compete for those days.
+    last: float  # On the last day, which no earlier decision has filled.
+    floor: float  # This share of a typical price is added, so that a price of 0 can grow.
+    own_rise: float  # How fast a day's price grows with its own load.
+    overall_rise: float  # How fast it grows with the whole calendar's.
+    kept_near: float  # The share of tomorrow that is kept free for later requests.
+    kept_far: float  # The same for the last day. The days between are interpolated.
+    patience: float  # The share of its gain that a job gives up for being booked before its target.
+    bulk: float  # A job's charge is multiplied by its relative size to this power: large jobs pack badly.
+
+
+_FIRST_SHAPE = _Shape(
+    level=0,
+    tilt=0,
+    near=0,
+    last=0,
+    floor=0,
+    own_rise=0.5,
+    overall_rise=0.5,
+    kept_near=0,
+    kept_far=0,
+    patience=0,
+    bulk=0,
+)
+# The standard deviation of the first generation around it.
+_SHAPE_SPREAD = _Shape(
+    level=0.2,
+    tilt=0.4,
+    near=0.25,
+    last=0.2,
+    floor=0.05,
+    own_rise=1,
+    overall_rise=1,
+    kept_near=0.12,
+    kept_far=0.25,
+    patience=0.05,
+    bulk=0.2,
+)
 
 
 def _shaped(problem: BookingProblem, prices: Floats, typical: Floats, genes: Floats) -> Policy:
     """The prices reshaped over the days and resources, rising with the load, and with later days protected."""
-    level, tilt, near, last, floor, own, overall, kept_near, kept_far, patience, bulk = genes[: len(_GENES)]
+    first, by_resource, by_type = np.split(genes, np.cumsum([len(_Shape._fields), problem.resources]))
+    shape = _Shape(*first)
     day = np.arange(problem.days)[:, None]
-    shift, favour = np.split(genes[len(_GENES) :], [problem.resources])
     beyond = np.maximum(day - 1, 0)
     far = beyond / max(problem.days - 2, 1)
-    # The level is that of a calendar half full, so that a steeper rise does not also make the prices dearer.
-    shape = level + tilt * (far - 0.3) + near * 0.5**beyond + last * (far == 1) - (own + overall) / 2
-    prices = (prices + max(floor, 0) * typical) * np.exp(shape + shift - shift.mean())
-    protected = np.clip(kept_near + (kept_far - kept_near) * far, 0, 1) * (day > 0)
-    # A type that can wait is nudged towards the end of its target, and a large job pays more or less per unit.
-    early = np.maximum(problem.targets[:, None] - day.T, 0) * (day.T > 0) / problem.days
-    size = problem._shares.sum(axis=1, keepdims=True) + 1e-12
-    charges = payoffs.charges(problem, prices) * (size / size.mean()) ** bulk * np.exp(favour)[:, None]
-    scores = payoffs.gains(problem) * (1 - min(max(patience, 0), 1) * early) - charges
-    return Policy(
-        problem, scores, prices, rise=(own, overall), ceilings=np.tile(1 - protected.T, (len(size), 1))
+    by_day = (
+        shape.level + shape.tilt * (far - 0.3) + shape.near * 0.5**beyond + np.where(far == 1, shape.last, 0)
     )
+    # The level is that of a calendar half full, so that a steeper rise does not also make the prices dearer.
+    by_day -= (shape.own_rise + shape.overall_rise) / 2
+    prices = (prices + max(shape.floor, 0) * typical) * np.exp(by_day + by_resource - by_resource.mean())
+    protected = np.clip(shape.kept_near + (shape.kept_far - shape.kept_near) * far, 0, 1) * (day > 0)
+    early = np.maximum(problem.targets[:, None] - day.T, 0) * (day.T > 0) / problem.days
+    size = capacity_shares(problem).sum(axis=1, keepdims=True) + 1e-12
+    charges = payoffs.charges(problem, prices) * (size / size.mean()) ** shape.bulk * np.exp(by_type)[:, None]
+    scores = payoffs.gains(problem) * (1 - min(max(shape.patience, 0), 1) * early) - charges
+    ceilings = np.tile(1 - protected.T, (problem.types, 1))
+    return Policy(problem, scores, prices, rise=(shape.own_rise, shape.overall_rise), ceilings=ceilings)
 
 
 def _evolved(problem: BookingProblem, track: _Track, priced: Policy, runs: int, generations: int) -> Policy:
@@ -160,8 +209,10 @@ def _evolved(problem: BookingProblem, track: _Track, priced: Policy, runs: int, 
         profits = track.profits([_shaped(problem, priced.prices, typical, genes) for genes in points], runs)
         return None if profits is None else -profits.sum(axis=1)
 
-    favours = [(0.0, 0.1 * min(1, 15 / problem.types))] * problem.types
-    start, spread = np.array([*_GENES.values(), *[(0.0, 0.2)] * problem.resources, *favours]).T
+    start = np.r_[_FIRST_SHAPE, np.zeros(problem.resources + problem.types)]
+    # With many types, each one's factor is searched more narrowly, or their noise would drown the other genes.
+    type_spread = 0.1 * min(1, 15 / problem.types)
+    spread = np.r_[_SHAPE_SPREAD, np.full(problem.resources, 0.2), np.full(problem.types, type_spread)]
     random = np.random.default_rng(track.limits.seed)
     best = evolve(costs, start, spread, pairs=6, generations=generations, random=random)
     return _shaped(problem, priced.prices, typical, best)
@@ -195,7 +246,8 @@ def tuned_policy(problem: Problem, limits: Limits, runs: int, generations: int) 
     ]
     candidates = [scale * found.multipliers for scale in _SCALES for found in solutions if found]
     candidates += [scale * _typical(problem) for scale in (0.0, 0.02, 0.2, 0.6)]
-    multipliers, baselines = track.race(candidates, runs), {"myopic policy": myopic_policy(problem)}
+    multipliers = track.race(candidates, runs)
+    baselines = {"myopic policy": myopic_policy(problem)}
     if isinstance(problem, BookingProblem):
         baselines["target rule"] = rules.target_rule(problem)
         best, runs = _best_booking(problem, track, multipliers, runs, generations)
@@ -210,7 +262,8 @@ def _meeting(
     track: _Track, challenger: Policy, baselines: dict[str, Policy], runs: int
 ) -> tuple[Policy, str]:
     """A clear lead is settled in a few runs. A doubtful one gets more, and must reach one standard error."""
-    names, profits = list(baselines), np.zeros((1 + len(baselines), 0))
+    names = list(baselines)
+    profits = np.zeros((1 + len(baselines), 0))
     for heat in (4, 4, 8, 16):
         if (more := track.profits([challenger, *(baselines[name] for name in names)], heat * runs)) is None:
             break

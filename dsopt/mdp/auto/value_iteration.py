@@ -19,18 +19,30 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from dsopt.arguments import Floats, Ints, StaysReadOnly
 from dsopt.errors import InputError
 from dsopt.mdp.decisions import payoffs
 from dsopt.mdp.policy import Explanation, as_decision, explained
-from dsopt.mdp.problem import ROUNDING, AdmissionProblem, Problem, check_state
+from dsopt.mdp.problem import (
+    ROUNDING,
+    AdmissionProblem,
+    Problem,
+    capacity_shares,
+    check_state,
+    finite_reject_cost,
+    money_amounts,
+)
 from dsopt.mdp.relaxation.affine import Flows, flows
 from dsopt.solvers.limits import Limits
 
 SIZE_LIMIT = 2_000_000
 _ROUNDING = 4e-15
 _MOST_NUMBERS = 200_000_000
+
+# Named arrays, of whole numbers or floats, that all have one row for each calendar or decision being listed.
+_Rows = dict[str, NDArray[Any]]
 
 
 class TooLargeError(InputError):
@@ -60,15 +72,15 @@ class _Space:
 
     problem: Problem
     flow: Flows
-    key: Any  # Of one job in each column of the state, by type.
+    key: Ints  # Of one job in each column of the state, by type.
     most: Floats  # The largest count listed in each column of the state, by type.
     limit: int
 
     def extend(
-        self, rows: dict[str, Any], kind: int, entry: int, most: Any, limit: int
-    ) -> tuple[dict[str, Any], Ints]:
+        self, rows: _Rows, kind: int, entry: int, most: Ints | float, limit: int
+    ) -> tuple[_Rows, Ints]:
         """Each row repeated for every count of this entry that fits, and those counts."""
-        shares, day = self.problem._shares[kind], self.flow.day[entry]
+        shares, day = capacity_shares(self.problem)[kind], self.flow.day[entry]
         room = (1 + ROUNDING - rows["load"][:, day, shares > 0]) / shares[shares > 0]
         choices = np.clip(room.min(axis=1, initial=np.inf), 0, most).astype(np.int64) + 1
         width = sum(math.prod(table.shape[1:]) for table in rows.values())
@@ -82,7 +94,7 @@ class _Space:
             rows["next"] += counts * self.key[kind, self.flow.target[entry]]
         return rows, counts
 
-    def decisions(self, rows: dict[str, Any], requests: Ints, *, keep: bool = False) -> dict[str, Any]:
+    def decisions(self, rows: _Rows, requests: Ints, *, keep: bool = False) -> _Rows:
         """Each row repeated for every decision, with its earnings and its counts per type as one index."""
         gain, earned, size = payoffs.gains(self.problem), payoffs.earnings(self.problem), len(rows["load"])
         rows = rows | {"earned": np.zeros(size), "placed": np.zeros(size, np.int64)}
@@ -115,7 +127,7 @@ class ExactPolicy(StaysReadOnly):
     _worth: Floats = field(repr=False)
     _known: dict[bytes, Ints] = field(default_factory=dict, repr=False)
 
-    def decide(self, state: Any, *, node_limit: int | None = None) -> Ints:
+    def decide(self, state: ArrayLike, *, node_limit: int | None = None) -> Ints:
         """The jobs to start per type (admission), or to book per type and day (booking)."""
         state = check_state(self.problem, state)[0]
         if state.tobytes() not in self._known:
@@ -127,16 +139,16 @@ class ExactPolicy(StaysReadOnly):
                 - (np.where(rejected, self.problem.reject_cost, 0) * rejected).sum(axis=1)
             )
             if worth.max() == -np.inf:  # A cost of inf cannot be ruled out from here, so it is put off.
-                worth = rows["earned"] - rejected @ self.problem._finite_reject_cost
+                worth = rows["earned"] - rejected @ finite_reject_cost(self.problem)
             best = np.flatnonzero(
-                worth >= worth.max() - 1e-12 * (abs(worth.max()) + self.problem._amounts[0])
+                worth >= worth.max() - 1e-12 * (abs(worth.max()) + money_amounts(self.problem)[0])
             )
             booked = rows["booked"][best]
             ties = (booked.sum(axis=1) @ np.arange(booked.shape[2]), booked.sum(axis=(1, 2)))
             self._known[state.tobytes()] = booked[np.lexsort(ties)[0]].copy()
         return as_decision(self.problem, self._known[state.tobytes()].copy())
 
-    def explain(self, state: Any, *, node_limit: int | None = None) -> Explanation:
+    def explain(self, state: ArrayLike, *, node_limit: int | None = None) -> Explanation:
         """The decision, with the exact charge for a first job of each type on each day (inf without room).
 
         This policy uses no prices. Those shown are the ones that come closest to the charges.
@@ -166,11 +178,11 @@ class ExactPolicy(StaysReadOnly):
             proven=bool(np.all(state <= self._space.most)),
         )
 
-    def _choices(self, state: Ints, requests: Ints) -> tuple[dict[str, Any], Floats]:
+    def _choices(self, state: Ints, requests: Ints) -> tuple[_Rows, Floats]:
         """Every decision for these requests, the empty one first, and the worth of the calendar that it leaves."""
         flow, jobs = self._space.flow, state[:, 1:]
         load = np.zeros((1, flow.days, self.problem.resources))
-        np.add.at(load[0], flow.day[1 : flow.width], jobs.T @ self.problem._shares)
+        np.add.at(load[0], flow.day[1 : flow.width], jobs.T @ capacity_shares(self.problem))
         listed = np.minimum(jobs, self._space.most[:, 1:]).astype(np.int64)
         carried = (
             listed * (flow.carry[:, 1 : flow.width] > 0) * self._space.key[:, flow.target[1 : flow.width]]
@@ -179,13 +191,28 @@ class ExactPolicy(StaysReadOnly):
         return rows, self._worth[np.searchsorted(self._keys, rows["next"])]
 
 
-def _calendars(space: _Space, outcomes: int) -> tuple[dict[str, Any], list[tuple[int, int]]]:
+def stored_tables(policy: ExactPolicy) -> dict[str, object]:
+    """What a file keeps of an exact policy: the arguments of `from_stored_tables`."""
+    space = policy._space
+    tables = {"key": space.key, "most": space.most, "calendars": policy._keys, "worth": policy._worth}
+    return {"problem": policy.problem, "size_limit": space.limit, **tables}
+
+
+def from_stored_tables(
+    *, problem: Problem, size_limit: int, key: Ints, most: Floats, calendars: Ints, worth: Floats
+) -> ExactPolicy:
+    if not key.shape == most.shape == problem.empty_state().shape or calendars.shape != worth.shape:
+        raise ValueError("the tables of an exact policy do not fit its problem")
+    return ExactPolicy(problem, _Space(problem, flows(problem), key, most, size_limit), calendars, worth)
+
+
+def _calendars(space: _Space, outcomes: int) -> tuple[_Rows, list[tuple[int, int]]]:
     """Every calendar in the order of its key, and the (type, column) of each of its counts."""
     problem, flow = space.problem, space.flow
     # The last day of a booking calendar is always empty: it was out of reach the day before.
     columns = range(1, flow.width if isinstance(problem, AdmissionProblem) else flow.width - 1)
     cells = [(kind, column) for kind in range(problem.types) for column in columns if flow.most[kind, column]]
-    rows: dict[str, Any] = {"load": np.zeros((1, flow.days, problem.resources))}
+    rows: _Rows = {"load": np.zeros((1, flow.days, problem.resources))}
     rows |= {
         "key": np.zeros(1, np.int64),
         "next": np.zeros(1, np.int64),
@@ -252,8 +279,11 @@ def _iterate(space: _Space, limits: Limits) -> tuple[ExactPolicy, float, float] 
     pairs = space.decisions(calendars | {"calendar": np.arange(len(keys))}, problem.most_arrivals)
     cell, following = pairs["placed"] * len(keys) + pairs["calendar"], np.searchsorted(keys, pairs["next"])
 
-    values, found, empty = np.zeros(len(keys)), None, np.searchsorted(keys, 0)
-    reach, steps = discount / (1 - discount), 0
+    values = np.zeros(len(keys))
+    empty = np.searchsorted(keys, 0)
+    reach = discount / (1 - discount)
+    found = None
+    steps = 0
     while not limits.stopped:
         worth = discount * values
         for matrix in thinnings:

@@ -10,16 +10,102 @@ the best decision known. The search is exact unless it runs out of nodes, and sa
 Ties: a job that gains nothing is rejected, and no job stays on a day if it fits on an earlier one that is
 as good. Gains are scaled to at most 1, and differences below `tie` are rounding. Usage is a share of capacity.
 
-Every array is the caller's scratch space, of which the first `types` rows and `days` columns are in use.
+The kernels make no arrays. They work in the caller's, of which the first `types` rows and `days` columns are in use.
 """
+
+import math
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from dsopt.arguments import Floats, Ints
-from dsopt.mdp.decisions.simplex import inner_kernel, relax
+from dsopt.mdp.decisions.simplex import Basis, inner_kernel, optimise, read_solution, start_basis
 from dsopt.solvers.compiled import kernel_with
 
+# Each round of exchanges gains something, so they end by themselves. This guards against rounding.
 _MOST_ROUNDS = 1000
+# The simplex method may give 2.9999999 jobs for 3.
+_NEARLY_WHOLE = 1e-7
+# Stands where a day would, for jobs that are not booked. As a plain -1, it would make Numba compile `_place` twice.
+_LEFT_OUT = cast(int, np.int64(-1))
+
+
+class Shortlist(NamedTuple):
+    """The problem cut down to the types (rows) and days (columns) that matter, and its answer."""
+
+    kinds: Ints  # Each row's type.
+    days: Ints  # Each column's day.
+    gain: Floats  # Rows × columns.
+    usage: Floats  # Rows × resources.
+    waiting: Ints  # Each row's jobs.
+    room: Floats  # Columns × resources, before the decision.
+    left: Ints  # What the decision in hand leaves of `waiting`.
+    free: Floats  # What it leaves of `room`.
+    amount: Floats  # The relaxation's answer, rows × columns.
+    scarcity: Floats  # The relaxation's prices, columns × resources.
+    booked: Ints  # The best decision known, rows × columns.
+
+
+class Search(NamedTuple):
+    """The branch and bound's working arrays. A cell is a row and a column, and each depth settles one cell."""
+
+    trial: Ints  # The decision being built, rows × columns.
+    rent: Floats  # What a job pays at the relaxation's prices, rows × columns.
+    surplus: Floats  # For each row, its gain less rent on its best day, or 0.
+    last_day: Ints  # For each row, the last column that a better decision could use.
+    cell_kind: Ints  # For each depth, its row.
+    cell_day: Ints  # For each depth, its column.
+    clarity: Floats  # For each depth, how clear-cut its count is. It orders a day's cells.
+    most: Ints  # For each depth, the largest count that fits.
+    lost: Floats  # For each depth, the losses before it.
+    base: Floats  # For each depth, the losses after it are base + slope × count.
+    slope: Floats
+
+
+class Workspace(NamedTuple):
+    shortlist: Shortlist
+    basis: Basis
+    search: Search
+
+
+def make_workspace(types: int, days: int, columns: int, resources: int) -> Workspace:
+    """Arrays for decisions over `days`, of which at most `columns` are weighed."""
+    rows = types + columns * resources
+    depths = types * columns + 1
+    shortlist = Shortlist(
+        kinds=np.empty(types, np.int64),
+        days=np.empty(days, np.int64),
+        gain=np.empty((types, columns)),
+        usage=np.empty((types, resources)),
+        waiting=np.empty(types, np.int64),
+        room=np.empty((columns, resources)),
+        left=np.empty(types, np.int64),
+        free=np.empty((columns, resources)),
+        amount=np.empty((types, columns)),
+        scarcity=np.empty((columns, resources)),
+        booked=np.empty((types, columns), np.int64),
+    )
+    basis = Basis(
+        inverse=np.empty((rows, rows)),
+        basic=np.empty(rows, np.int64),
+        level=np.empty(rows),
+        dual=np.empty(rows),
+        column=np.empty(rows),
+    )
+    search = Search(
+        trial=np.empty((types, columns), np.int64),
+        rent=np.empty((types, columns)),
+        surplus=np.empty(types),
+        last_day=np.empty(types, np.int64),
+        cell_kind=np.empty(depths, np.int64),
+        cell_day=np.empty(depths, np.int64),
+        clarity=np.empty(depths),
+        most=np.empty(depths, np.int64),
+        lost=np.empty(depths),
+        base=np.empty(depths),
+        slope=np.empty(depths),
+    )
+    return Workspace(shortlist, basis, search)
 
 
 @inner_kernel
@@ -44,15 +130,15 @@ def _place(usage: Floats, kind: int, free: Floats, day: int, count: int, booked:
 def _fill(days: int, gain: Floats, usage: Floats, kind: int, free: Floats, booked: Ints, left: Ints) -> None:
     """Put a type's waiting jobs on the best days that have room."""
     while left[kind] > 0:
-        best, chosen, count = 0.0, -1, 0
+        best = 0.0
+        chosen = _LEFT_OUT
         for day in range(days):
-            if gain[kind, day] > best:
-                room = _fit(usage, kind, free, day, left[kind])
-                if room:
-                    best, chosen, count = gain[kind, day], day, room
-        if chosen < 0:
+            if gain[kind, day] > best and _fit(usage, kind, free, day, left[kind]):
+                best = gain[kind, day]
+                chosen = day
+        if chosen == _LEFT_OUT:
             return
-        _place(usage, kind, free, chosen, count, booked, left)
+        _place(usage, kind, free, chosen, _fit(usage, kind, free, chosen, left[kind]), booked, left)
 
 
 @inner_kernel
@@ -62,36 +148,39 @@ def _exchange(
     """Move each type's worst-placed jobs to a better day, pushing out others if it pays. True if any moved."""
     moved = False
     for kind in range(types):
-        source, worst = -1, 0.0  # -1: the jobs come from those left out.
+        source = _LEFT_OUT
+        worst = 0.0
         if left[kind] == 0:
             worst = np.inf
             for day in range(days):
                 if booked[kind, day] and gain[kind, day] <= worst:
-                    source, worst = day, gain[kind, day]
+                    source = day
+                    worst = gain[kind, day]
         for day in range(days):
             rise = gain[kind, day] - worst
             if rise <= tie:
                 continue
             for other in range(types):
-                movable = left[kind] if source < 0 else booked[kind, source]
-                if booked[other, day] == 0 or other == kind or movable == 0:
+                count = left[kind] if source == _LEFT_OUT else booked[kind, source]
+                if booked[other, day] == 0 or other == kind or count == 0:
                     continue
+                # Push out just enough of the other type for one job, and then move as many as fit.
                 needed = 0.0
                 for resource in range(usage.shape[1]):
-                    if usage[kind, resource] > free[day, resource]:
-                        needed = max(
-                            needed, (usage[kind, resource] - free[day, resource]) / usage[other, resource]
-                        )
+                    lacking = usage[kind, resource] - free[day, resource]
+                    if lacking > 0:
+                        needed = max(needed, lacking / usage[other, resource])
                 if needed > booked[other, day]:
                     continue
-                pushed, count = int(np.ceil(needed)), movable
+                pushed = math.ceil(needed)
                 for resource in range(usage.shape[1]):
                     room = free[day, resource] + pushed * usage[other, resource]
                     if count * usage[kind, resource] > room and usage[kind, resource] > 0:
                         count = int(room / usage[kind, resource])
                 # The jobs pushed out must keep more than this gain each, on another day or rejected.
                 floor = gain[other, day] - (count * rise - tie) / pushed if pushed else -1.0
-                refuge, pays = -1, floor < 0
+                refuge = _LEFT_OUT
+                pays = floor < 0
                 for target in range(days if pushed else 0):
                     if gain[other, target] > max(floor, 0.0) and target != day:
                         fits = True
@@ -99,173 +188,182 @@ def _exchange(
                             vacated = count * usage[kind, resource] if target == source else 0.0
                             fits &= pushed * usage[other, resource] <= free[target, resource] + vacated
                         if fits:
-                            refuge, floor, pays = target, gain[other, target], True
+                            refuge = target
+                            floor = gain[other, target]
+                            pays = True
                 if pays and count > 0:
-                    if source >= 0:
+                    if source != _LEFT_OUT:
                         _place(usage, kind, free, source, -count, booked, left)
                     _place(usage, other, free, day, -pushed, booked, left)
                     _place(usage, kind, free, day, count, booked, left)
-                    if refuge >= 0:
+                    if refuge != _LEFT_OUT:
                         _place(usage, other, free, refuge, pushed, booked, left)
                     moved = True
     return moved
 
 
 @inner_kernel
-def _search(
-    types: int,
-    days: int,
-    usage: Floats,
-    tie: float,
-    node_limit: int,
-    by_cell: Floats,
-    by_day: Floats,
-    counts: Ints,
-    reals: Floats,
-    wholes: Ints,
-) -> bool:
-    """Improve the decision `counts[0]` by branch and bound. True if it is then proven optimal."""
-    gain, rent, best, booked = by_cell[0], by_cell[1], counts[0], counts[1]
-    free, scarcity, left, surplus = by_day[0], by_day[2], wholes[0], reals[0]
+def _charge_rents(types: int, days: int, short: Shortlist, search: Search) -> tuple[float, float]:
+    """Work out the rents and surpluses. Returns the bound that they prove, and the best known decision's value."""
     bound = value = 0.0
     for day in range(days):
-        for resource in range(usage.shape[1]):
-            bound += scarcity[day, resource] * free[day, resource]
+        for resource in range(short.usage.shape[1]):
+            bound += short.scarcity[day, resource] * short.room[day, resource]
     for kind in range(types):
-        surplus[kind] = 0.0
+        surplus = 0.0
         for day in range(days):
-            charge = 0.0
-            for resource in range(usage.shape[1]):
-                charge += scarcity[day, resource] * usage[kind, resource]
-            rent[kind, day], booked[kind, day] = charge, 0
-            surplus[kind] = max(surplus[kind], gain[kind, day] - charge)
-            value += gain[kind, day] * best[kind, day]
-        bound += surplus[kind] * left[kind]
-    allowed = bound - value - tie * bound  # A better decision has losses below this.
-    if allowed <= 0 or node_limit == 0:
-        return allowed <= 0
+            rent = 0.0
+            for resource in range(short.usage.shape[1]):
+                rent += short.scarcity[day, resource] * short.usage[kind, resource]
+            search.rent[kind, day] = rent
+            search.trial[kind, day] = 0
+            surplus = max(surplus, short.gain[kind, day] - rent)
+            value += short.gain[kind, day] * short.booked[kind, day]
+        search.surplus[kind] = surplus
+        bound += surplus * short.waiting[kind]
+    return bound, value
 
-    # The cells that a better decision could use: by day, and within a day the most clear-cut first.
-    cell_kind, cell_day, last_day, most = wholes[1], wholes[2], wholes[3], wholes[4]
-    clarity, lost, base, slope = reals[1], reals[2], reals[3], reals[4]
-    lost[0] = 0.0
+
+@inner_kernel
+def _list_cells(types: int, days: int, allowed: float, tie: float, short: Shortlist, search: Search) -> int:
+    """List the cells that lose less than `allowed`: by day, and within a day the most clear-cut first. How many."""
+    surplus, last_day, clarity = search.surplus, search.last_day, search.clarity
+    lost = 0.0  # By the types and days that have no cell.
     for kind in range(types):
-        last_day[kind] = -1
+        last_day[kind] = _LEFT_OUT
         for day in range(days):
-            if gain[kind, day] > 0 and surplus[kind] + rent[kind, day] - gain[kind, day] < allowed:
+            gain = short.gain[kind, day]
+            if gain > 0 and surplus[kind] + search.rent[kind, day] - gain < allowed:
                 last_day[kind] = day
-        if last_day[kind] < 0:
-            lost[0] += surplus[kind] * left[kind]
-    size = 0
+        if last_day[kind] == _LEFT_OUT:
+            lost += surplus[kind] * short.waiting[kind]
+    cells = 0
     for day in range(days):
-        first = size
+        first = cells
         for kind in range(types):
-            loss = surplus[kind] + rent[kind, day] - gain[kind, day]
-            if gain[kind, day] > 0 and loss < allowed:
+            gain = short.gain[kind, day]
+            loss = surplus[kind] + search.rent[kind, day] - gain
+            if gain > 0 and loss < allowed:
                 key = abs(loss - surplus[kind]) if last_day[kind] == day else loss
-                place = size
+                place = cells
                 while place > first and clarity[place - 1] < key - tie:
-                    cell_kind[place], clarity[place] = cell_kind[place - 1], clarity[place - 1]
+                    search.cell_kind[place] = search.cell_kind[place - 1]
+                    clarity[place] = clarity[place - 1]
                     place -= 1
-                cell_kind[place], clarity[place], cell_day[size] = kind, key, day
-                size += 1
-        if size == first:
-            for resource in range(usage.shape[1]):
-                lost[0] += scarcity[day, resource] * free[day, resource]
+                search.cell_kind[place] = kind
+                clarity[place] = key
+                search.cell_day[cells] = day
+                cells += 1
+        if cells == first:
+            for resource in range(short.usage.shape[1]):
+                lost += short.scarcity[day, resource] * short.room[day, resource]
+    search.lost[0] = lost
+    return cells
 
-    # At each depth the losses are base + slope × count, and the counts are tried from the cheap end.
-    depth, nodes, descending = 0, 0, True
+
+@inner_kernel
+def _branch(
+    types: int, days: int, cells: int, allowed: float, step: float, tie: float, nodes: int, work: Workspace
+) -> bool:
+    """Look for decisions that lose less than `allowed`, each by `step` less than the last. False if out of nodes."""
+    short, search = work.shortlist, work.search
+    lost, base, slope, most = search.lost, search.base, search.slope, search.most
+    depth = 0
+    descending = True
     while depth >= 0:
-        if depth == size:
-            if lost[size] < allowed:
-                allowed = lost[size] - tie * bound
+        if depth == cells:
+            if lost[cells] < allowed:
+                allowed = lost[cells] - step
                 for kind in range(types):
                     for day in range(days):
-                        best[kind, day] = booked[kind, day]
-            depth, descending = depth - 1, False
+                        short.booked[kind, day] = search.trial[kind, day]
+            depth -= 1
+            descending = False
             continue
-        kind, day = cell_kind[depth], cell_day[depth]
-        held = booked[kind, day]
+        kind, day = search.cell_kind[depth], search.cell_day[depth]
+        held = search.trial[kind, day]
         if descending:
-            nodes += 1
-            if nodes > node_limit:
+            nodes -= 1
+            if nodes < 0:
                 return False
-            base[depth], slope[depth] = lost[depth], surplus[kind] + rent[kind, day] - gain[kind, day]
-            if last_day[kind] == day:
-                base[depth] += surplus[kind] * left[kind]
-                slope[depth] -= surplus[kind]
-            if depth + 1 == size or cell_day[depth + 1] != day:
-                slope[depth] -= rent[kind, day]
-                for resource in range(usage.shape[1]):
-                    base[depth] += scarcity[day, resource] * free[day, resource]
-            most[depth] = _fit(usage, kind, free, day, left[kind])
+            base[depth] = lost[depth]
+            slope[depth] = search.surplus[kind] + search.rent[kind, day] - short.gain[kind, day]
+            if search.last_day[kind] == day:  # The jobs that are not booked now are left out.
+                base[depth] += search.surplus[kind] * short.left[kind]
+                slope[depth] -= search.surplus[kind]
+            if depth + 1 == cells or search.cell_day[depth + 1] != day:  # The room not used now stays idle.
+                slope[depth] -= search.rent[kind, day]
+                for resource in range(short.usage.shape[1]):
+                    base[depth] += short.scarcity[day, resource] * short.free[day, resource]
+            most[depth] = _fit(short.usage, kind, short.free, day, short.left[kind])
+            # The counts are tried from the cheap end.
             count = 0 if slope[depth] > tie else most[depth]
         else:
             count = held + 1 if slope[depth] > tie else held - 1
         lost[depth + 1] = base[depth] + slope[depth] * count
         descending = 0 <= count <= most[depth] and lost[depth + 1] < allowed
-        _place(usage, kind, free, day, (count if descending else 0) - held, booked, left)
+        change = (count if descending else 0) - held
+        _place(short.usage, kind, short.free, day, change, search.trial, short.left)
         depth += 1 if descending else -1
     return True
 
 
 @inner_kernel
 def _shortlist(
-    gain: Floats,
-    usage: Floats,
-    order: Ints,
-    waiting: Ints,
-    free: Floats,
-    size: Floats,
-    by_cell: Floats,
-    by_day: Floats,
-    counts: Ints,
-    wholes: Ints,
+    gain: Floats, usage: Floats, order: Ints, waiting: Ints, free: Floats, short: Shortlist
 ) -> tuple[int, int, bool]:
-    """Copy the types and days that matter into the scratch space. Their numbers, and whether all fitted."""
-    kinds, usable, open_days = wholes[5], wholes[6], wholes[7]
-    days, kept, width, requests, whole = gain.shape[1], 0, 0, 0, True
+    """Copy the types and days that matter into `short`. Their numbers, and whether there was space for all."""
+    days = gain.shape[1]
+    wanted = short.days  # First a flag for each day, which the list of days then overwrites from the front.
     for day in range(days):
-        open_days[day] = 0
+        wanted[day] = 0
+    requests = rows = columns = 0
     for kind in range(len(order)):
         requests += waiting[kind]
     for rank in range(len(order)):
-        kind, places, seen, poorest = order[rank], 0, 0, np.inf
+        kind = order[rank]
+        places = seen = 0
+        poorest = np.inf
         for day in range(days if waiting[kind] else 0):
             # Of as many days as there are requests, one stays untouched. So no worse day after them is needed.
             if gain[kind, day] > (poorest if seen >= requests else 0.0):
                 count = _fit(usage, kind, free, day, waiting[kind])
                 if count:
-                    places, seen, poorest = places + count, seen + 1, min(poorest, gain[kind, day])
-                    open_days[day] = 1
+                    places += count
+                    seen += 1
+                    poorest = min(poorest, gain[kind, day])
+                    wanted[day] = 1
         if places:
-            kinds[kept], usable[kept] = kind, min(places, waiting[kind])
+            short.kinds[rows] = kind
+            short.waiting[rows] = min(places, waiting[kind])
             for resource in range(usage.shape[1]):
-                size[kept, resource] = usage[kind, resource]
-            kept += 1
+                short.usage[rows, resource] = usage[kind, resource]
+            rows += 1
+    complete = True
     for day in range(days):
-        if open_days[day] and width == by_cell.shape[2]:
-            whole = False
-        elif open_days[day]:
-            open_days[width] = day
+        if wanted[day] and columns == len(short.room):
+            complete = False
+        elif wanted[day]:
+            short.days[columns] = day
             for resource in range(usage.shape[1]):
-                by_day[1, width, resource] = free[day, resource]
-            for row in range(kept):
-                fits = _fit(usage, kinds[row], free, day, usable[row])
-                by_cell[0, row, width] = gain[kinds[row], day] if fits else 0.0
-                by_cell[1, row, width], counts[0, row, width] = 0.0, 0
-            width += 1
-    return kept, width, whole
+                short.room[columns, resource] = free[day, resource]
+            for row in range(rows):
+                fits = _fit(usage, short.kinds[row], free, day, short.waiting[row])
+                short.gain[row, columns] = gain[short.kinds[row], day] if fits else 0.0
+                short.amount[row, columns] = 0.0
+                short.booked[row, columns] = 0
+            columns += 1
+    return rows, columns, complete
 
 
 @inner_kernel
-def _take_back(types: int, days: int, by_day: Floats, wholes: Ints) -> None:
-    """Make the free room and the jobs left what they were before any decision."""
+def _take_back(types: int, days: int, waiting: Ints, room: Floats, left: Ints, free: Floats) -> None:
+    """Make the jobs left and the free room what they were before any decision."""
     for kind in range(types):
-        wholes[0, kind] = wholes[6, kind]
+        left[kind] = waiting[kind]
     for day in range(days):
-        for resource in range(by_day.shape[2]):
-            by_day[0, day, resource] = by_day[1, day, resource]
+        for resource in range(free.shape[1]):
+            free[day, resource] = room[day, resource]
 
 
 @inner_kernel
@@ -275,7 +373,7 @@ def _round_down(
     for kind in range(types):
         for day in range(days):
             if amount[kind, day] > 0.5:
-                count = _fit(usage, kind, free, day, min(int(amount[kind, day] + 1e-7), left[kind]))
+                count = _fit(usage, kind, free, day, min(int(amount[kind, day] + _NEARLY_WHOLE), left[kind]))
                 _place(usage, kind, free, day, count, booked, left)
 
 
@@ -286,7 +384,8 @@ def _move_earlier(
     """Apply the rule for ties to a decision. `free` and `left` are as before it."""
     for day in range(days):
         for kind in range(types):
-            count, booked[kind, day] = booked[kind, day], 0
+            count = booked[kind, day]
+            booked[kind, day] = 0
             for earlier in range(day + 1 if count else 0):
                 if count and gain[kind, earlier] >= gain[kind, day]:
                     moved = count if earlier == day else _fit(usage, kind, free, earlier, count)
@@ -297,38 +396,44 @@ def _move_earlier(
 # Every kernel above a call compiles its callees again, so this one is pasted into its only caller.
 @kernel_with(inline="always")
 def decide(
-    gain: Floats,
-    usage: Floats,
+    scores: Floats,
+    shares: Floats,
     order: Ints,
-    waiting: Ints,
-    room: Floats,
+    requests: Ints,
+    space: Floats,
     tie: float,
     node_limit: int,
-    size: Floats,
-    by_cell: Floats,
-    by_day: Floats,
-    counts: Ints,
-    inverse: Floats,
-    reals: Floats,
-    wholes: Ints,
+    work: Workspace,
 ) -> tuple[int, int, bool]:
-    """The numbers of types and days on the shortlist, and whether the decision is proven optimal.
+    """Book `requests` into `space`, and leave the answer in `work.shortlist`.
 
-    `order` lists the types, best value for their size first. The decision is left in `counts[0]`, and the
-    relaxation's prices in `by_day[2]`. `wholes[5]` names their types and `wholes[7]` their days.
+    `order` lists the types, best value for their size first. Returns the shortlist's numbers of rows and
+    columns, and whether the decision is proven optimal.
     """
-    types, days, whole = _shortlist(gain, usage, order, waiting, room, size, by_cell, by_day, counts, wholes)
-    worth, amount, free, booked, left = by_cell[0], by_cell[1], by_day[0], counts[0], wholes[0]
-    _take_back(types, days, by_day, wholes)
-    relax(types, days, worth, size, left, free, tie / 10, amount, by_day[2], inverse, reals, wholes[1])
-    _round_down(types, days, amount, size, free, booked, left)
-    for _ in range(_MOST_ROUNDS):
+    short = work.shortlist
+    types, days, complete = _shortlist(scores, shares, order, requests, space, short)
+    _, _, gain, usage, waiting, room, left, free, amount, scarcity, booked = short
+
+    start_basis(types, days, waiting, room, work.basis)
+    optimise(types, days, gain, usage, tie / 10, work.basis)
+    read_solution(types, days, work.basis, amount, scarcity)
+
+    _take_back(types, days, waiting, room, left, free)
+    _round_down(types, days, amount, usage, free, booked, left)
+    for _round in range(_MOST_ROUNDS):
         for kind in range(types):
-            _fill(days, worth, size, kind, free, booked, left)
-        if not _exchange(types, days, worth, size, free, tie, booked, left):
+            _fill(days, gain, usage, kind, free, booked, left)
+        if not _exchange(types, days, gain, usage, free, tie, booked, left):
             break
-    _take_back(types, days, by_day, wholes)
-    proven = _search(types, days, size, tie, node_limit, by_cell, by_day, counts, reals, wholes)
-    _take_back(types, days, by_day, wholes)
-    _move_earlier(types, days, worth, size, free, booked, left)
-    return types, days, proven and whole
+
+    bound, value = _charge_rents(types, days, short, work.search)
+    allowed = bound - value - tie * bound  # A better decision has losses below this.
+    proven = allowed <= 0
+    if not proven and node_limit > 0:
+        _take_back(types, days, waiting, room, left, free)
+        cells = _list_cells(types, days, allowed, tie, short, work.search)
+        proven = _branch(types, days, cells, allowed, tie * bound, tie, node_limit, work)
+
+    _take_back(types, days, waiting, room, left, free)
+    _move_earlier(types, days, gain, usage, free, booked, left)
+    return types, days, proven and complete

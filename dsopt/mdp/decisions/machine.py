@@ -1,73 +1,91 @@
 """A policy laid out in arrays for the compiled simulator, with the scratch space that it works in."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from dsopt.arguments import Floats, Ints
 from dsopt.mdp.decisions import payoffs
-from dsopt.mdp.problem import Problem
-
-if TYPE_CHECKING:
-    from dsopt.mdp.policy import Policy
+from dsopt.mdp.problem import Problem, capacity_shares, cumulative_chances
 
 # The simplex method's work grows with the square of days × resources, so one decision weighs at most this many.
 _MOST_PRICES = 1000
-# The scratch space of `knapsack.py` and `simplex.py`.
-_REAL_ROWS, _WHOLE_ROWS = 5, 8
+
+_Kernel = Callable[..., tuple[float, int]]
+
+
+class ScaledPolicy(NamedTuple):
+    """A policy with its largest score as the unit of money. The fields are those of the simulator's `Rule`."""
+
+    scores: Floats
+    prices: Floats
+    ceilings: Floats
+    tier: Ints
+    order: Ints
+    own_rise: float
+    overall_rise: float
+    tie: float
+
+
+def _without_dispatch(kernel: _Kernel) -> _Kernel:
+    """The kernel's machine code, once it is compiled and for as long as it has one signature only.
+
+    Numba otherwise works out the type of every field of every tuple on each call, which takes longer than a
+    decision. `Machine` always passes the same types: float64 and int64, in C order.
+    """
+    compiled = list(getattr(kernel, "overloads", {}).values())
+    return compiled[0].entry_point if len(compiled) == 1 else kernel
 
 
 class Machine:
     """Runs one policy on one problem. It is not for two threads at once.
 
-    `load` (days × resources) is the share of capacity held on each day ahead, and `waiting` the requests of
-    period 0. Since the last `reset`, `requests` and `booked` (types × days) count the jobs, `used` adds up each
-    period's load, and `scarcity` has period 0's dual prices.
+    `counts` has what the run has added up since the last `reset`.
     """
 
-    def __init__(self, problem: Problem, policy: "Policy") -> None:
-        from dsopt.mdp.decisions.simulator import advance
+    def __init__(self, problem: Problem, policy: ScaledPolicy) -> None:
+        from dsopt.mdp.decisions import knapsack, simulator
 
-        scores, prices, ceilings, tier, order = policy._scaled
-        (types, days), resources = scores.shape, problem.resources
-        columns = min(days, max(_MOST_PRICES // resources, 1))
-        rows = types + columns * resources
-        length = max(rows, types * columns + 1, days)
-        self._by_type, self._by_resource = np.zeros((5, types), np.int64), np.zeros((3, days, resources))
-        self._by_type[0], self._by_type[1] = order, tier
-        self.waiting, self.requests = self._by_type[2], self._by_type[4]
-        self.scarcity, self.used = self._by_resource[1], self._by_resource[2, 0]
-        self.load = np.zeros((payoffs.horizon(problem), resources))
-        self.booked = np.zeros((types, days), np.int64)
-        self._advance, self._discount = advance, problem.discount
-        self._arguments = (
-            np.array([scores, scores, payoffs.earnings(problem)]),
-            problem._shares,
-            prices,
-            ceilings,
-            self._by_type,
-            problem.reject_cost.copy(),
-            *problem._cumulative,
-            problem.discount,
-            *policy.rise.tolist(),
-            policy.problem._tie,
-            self.load,
-            self.booked,
-            self._by_resource,
-            np.empty((types, resources)),
-            np.empty((2, types, columns)),
-            np.empty((3, columns, resources)),
-            np.empty((2, types, columns), np.int64),
-            np.empty((rows, rows)),
-            np.empty((_REAL_ROWS, length)),
-            np.empty((_WHOLE_ROWS, length), np.int64),
+        types, days = policy.scores.shape
+        resources = problem.resources
+        arrivals, durations = cumulative_chances(problem)
+        model = simulator.Model(
+            usage=np.ascontiguousarray(capacity_shares(problem)),
+            earnings=np.ascontiguousarray(payoffs.earnings(problem)),
+            reject_cost=problem.reject_cost.copy(),
+            arrivals=arrivals,
+            durations=durations,
+            discount=problem.discount,
         )
+        self._calendar = simulator.Calendar(
+            load=np.zeros((payoffs.horizon(problem), resources)),
+            left=np.zeros(types, np.int64),
+            scores=policy.scores.copy(),
+            waiting=np.zeros(types, np.int64),
+            room=np.zeros((days, resources)),
+        )
+        self.counts = simulator.Counts(
+            requests=np.zeros(types, np.int64),
+            booked=np.zeros((types, days), np.int64),
+            used=np.zeros(resources),
+            scarcity=np.zeros((days, resources)),
+        )
+        columns = min(days, max(_MOST_PRICES // resources, 1))
+        work = knapsack.make_workspace(types, days, columns, resources)
+        self._arguments = (model, simulator.Rule(**policy._asdict()), self._calendar, self.counts, work)
+        self._discount = problem.discount
+        self._advance = _without_dispatch(simulator.advance)
 
-    def reset(self, waiting: Ints | int, load: Floats | float) -> None:
-        self.waiting[:], self.load[:] = waiting, load
-        self.requests[:], self.booked[:], self._by_resource[:] = 0, 0, 0.0
+    def reset(self, waiting: Ints, load: Floats | float) -> None:
+        """Start a run with these requests in period 0, and this share of capacity held on each day ahead."""
+        self._calendar.left[:] = waiting
+        self._calendar.load[:] = load
+        for table in self.counts:
+            table.fill(0)
 
     def advance(self, node_limit: int, stream: int, run: int, first: int, last: int) -> tuple[float, int]:
         """The discounted profit of periods `first` to `last` - 1, and how many decisions went unproven."""
+        # A weight of 0 times a cost of inf would be NaN.
         weight = max(self._discount**first, 1e-300)
-        return self._advance(*self._arguments, node_limit, stream, run, first, last, weight)  # type: ignore[call-arg, arg-type]
+        return self._advance(*self._arguments, node_limit, stream, run, first, last, weight)

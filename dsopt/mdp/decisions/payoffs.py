@@ -10,7 +10,7 @@ import dataclasses
 import numpy as np
 
 from dsopt.arguments import Floats
-from dsopt.mdp.problem import AdmissionProblem, BookingProblem, Problem
+from dsopt.mdp.problem import AdmissionProblem, BookingProblem, Problem, finite_reject_cost, money_amounts
 
 
 def sense(problem: Problem) -> float:
@@ -20,7 +20,7 @@ def sense(problem: Problem) -> float:
 
 def money_unit(problem: Problem) -> float:
     """The size of the largest amount at stake, by which linear programs are scaled."""
-    return float(max(gains(problem).max(), problem._finite_reject_cost.max())) or 1.0
+    return float(max(gains(problem).max(), finite_reject_cost(problem).max())) or 1.0
 
 
 def capacity_unit(problem: Problem) -> Floats:
@@ -49,7 +49,9 @@ def earnings(problem: Problem) -> Floats:
 def gains(problem: Problem) -> Floats:
     """What placing a job is worth over rejecting it, as types × days. It is finite even where a cost is inf."""
     earned = earnings(problem)
-    return np.where(earned > -np.inf, problem._finite_reject_cost[:, None] + earned, -problem._amounts[-1])
+    return np.where(
+        earned > -np.inf, finite_reject_cost(problem)[:, None] + earned, -money_amounts(problem)[-1]
+    )
 
 
 def softened(problem: Problem) -> list[Problem]:
@@ -58,11 +60,12 @@ def softened(problem: Problem) -> list[Problem]:
     A linear program cannot see a cost of 1 beside one of 10¹⁰. Lowering costs keeps every bound valid, and loses
     nothing while the capped costs are not paid.
     """
-    amounts, largest = problem._amounts, problem._finite_reject_cost.max()
+    amounts = money_amounts(problem)
+    largest = finite_reject_cost(problem).max()
     steps = amounts[np.r_[amounts[1:] > 1e4 * amounts[:-1], True]]
-    caps = [cap for cap in 1e3 * steps if cap < largest][:3] + [largest] * bool(
-        np.isinf(problem.reject_cost).any()
-    )
+    caps = [cap for cap in 1e3 * steps if cap < largest][:3]
+    if np.isinf(problem.reject_cost).any():
+        caps.append(largest)
     versions = [
         dataclasses.replace(problem, reject_cost=np.minimum(problem.reject_cost, cap)) for cap in caps
     ]
@@ -73,7 +76,7 @@ def immediate_gains(problem: Problem) -> Floats:
     """The part of `gains` that falls in the current period, which is all that the myopic policy sees."""
     if isinstance(problem, BookingProblem):
         return gains(problem)
-    return (problem._finite_reject_cost + problem.discount * problem.reward * problem.durations[:, 0])[
+    return (finite_reject_cost(problem) + problem.discount * problem.reward * problem.durations[:, 0])[
         :, None
     ]
 
@@ -92,7 +95,8 @@ def prices_from(problem: Problem, multipliers: Floats) -> Floats:
     prices = np.zeros((horizon(problem), problem.resources))
     if isinstance(problem, BookingProblem):
         # prices[t] = α (prices[t - 1] + multipliers[t - 1]), summed by doubling.
-        prices[1:], span = problem.discount * multipliers[:-1], 1
+        prices[1:] = problem.discount * multipliers[:-1]
+        span = 1
         while span < len(prices):
             prices[span:] += problem.discount**span * prices[:-span]
             span *= 2

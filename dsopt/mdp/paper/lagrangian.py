@@ -19,7 +19,7 @@ from dsopt.arguments import Floats
 from dsopt.mdp.decisions import payoffs
 from dsopt.mdp.paper.constraint_generation import Constraint, generate
 from dsopt.mdp.policy import Policy
-from dsopt.mdp.problem import BookingProblem, Problem
+from dsopt.mdp.problem import BookingProblem, Problem, capacity_shares
 from dsopt.mdp.relaxation.affine import Flows, flows, in_users_units, state_means
 from dsopt.mdp.result import Found
 from dsopt.solvers.limits import Limits
@@ -74,7 +74,7 @@ def _constraint(problem: Problem, flow: Flows, kind: int, point: Floats) -> Cons
     following = np.bincount(flow.target, flow.carry[kind] * point, flow.width)
     following[0] = problem.mean_arrivals[kind]
     drift = payoffs.sense(problem) * (point[: flow.width] - problem.discount * following)
-    return float(flow.reward[kind] @ point), np.outer(held, problem._shares[kind]).ravel(), drift
+    return float(flow.reward[kind] @ point), np.outer(held, capacity_shares(problem)[kind]).ravel(), drift
 
 
 def _booking_start(problem: Problem, flow: Flows, artificial_cost: float) -> list[tuple[int, Constraint]]:
@@ -92,7 +92,7 @@ def _booking_start(problem: Problem, flow: Flows, artificial_cost: float) -> lis
 def _best_pairs(problem: Problem, flow: Flows, multipliers: Floats, values: Floats) -> tuple[Floats, Floats]:
     """For each type the largest reward - λ'usage - c'drift, and the state and decision that reach it."""
     width, kinds = flow.width, np.arange(problem.types)[:, None]
-    rent = problem._shares @ multipliers.reshape(flow.days, -1).T
+    rent = capacity_shares(problem) @ multipliers.reshape(flow.days, -1).T
     slope = flow.reward + problem.discount * flow.carry * values[:, flow.target]
     slope[:, 1:] -= rent[:, flow.day[1:]]
     slope[:, :width] -= values

@@ -16,7 +16,7 @@ import numpy as np
 
 from dsopt.arguments import Flags, Floats, Ints, as_choice, require
 from dsopt.mdp.decisions import payoffs
-from dsopt.mdp.problem import AdmissionProblem, Problem, state_table
+from dsopt.mdp.problem import AdmissionProblem, Problem, capacity_shares, finite_reject_cost, state_table
 
 _WEIGHTS = ("midpoint", "uniform", "steady", "empty")
 
@@ -43,7 +43,7 @@ class Flows:
 
 def flows(problem: Problem) -> Flows:
     width = problem.empty_state().shape[1]
-    rejection = -problem._finite_reject_cost[:, None]
+    rejection = -finite_reject_cost(problem)[:, None]
     if isinstance(problem, AdmissionProblem):
         ending = payoffs.hazard(problem)
         serving = problem.discount * problem.reward[:, None] * ending[:, 1:]
@@ -87,7 +87,7 @@ def steady_means(problem: Problem, fullness: float) -> Floats:
         daily = mix.sum(axis=1)
     else:
         mix, daily = np.tile(arriving, problem.days), arriving[:, 0]
-    load = ((daily * (problem.most_served > 0)) @ problem._shares).max()
+    load = ((daily * (problem.most_served > 0)) @ capacity_shares(problem)).max()
     wanted = fullness / load if load > 0 else 0.0
     ceiling = np.divide(problem.most_served, daily, out=np.zeros(problem.types), where=daily > 0)
     return np.hstack([arriving, mix * np.minimum(wanted, ceiling)[:, None]])

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats
 from dsopt.mdp.decisions import payoffs
-from dsopt.mdp.problem import Problem
+from dsopt.mdp.problem import Problem, capacity_shares
 from dsopt.mdp.relaxation.affine import flows, in_users_units
 from dsopt.mdp.relaxation.certificate import certified_maximum
 from dsopt.solvers.highs import LinearProgram
@@ -63,7 +63,7 @@ class CompactProgram:
         self._drift = drift.ravel().astype(np.int32)
         clearing = entry.size + np.arange(types)[:, None]
         entries: list[tuple[ArrayLike, ArrayLike, ArrayLike]] = [
-            (load[flow.day[1:]], entry[:, 1:, None], problem._shares[:, None]),
+            (load[flow.day[1:]], entry[:, 1:, None], capacity_shares(problem)[:, None]),
             (drift, entry[:, :width], 1.0),
             (drift[:, flow.target], entry, -problem.discount * flow.carry),
             (daily[:, flow.day[1:]], entry[:, 1:], 1.0),

@@ -19,7 +19,7 @@ from dsopt.arguments import Floats, require_size
 from dsopt.estimate import Estimate, estimate_mean
 from dsopt.mdp.decisions import payoffs
 from dsopt.mdp.evaluate import Draws, periods_for, require_runs
-from dsopt.mdp.problem import AdmissionProblem, Problem, check_problem
+from dsopt.mdp.problem import AdmissionProblem, Problem, capacity_shares, check_problem
 from dsopt.mdp.relaxation.certificate import SLACK, certified_maximum
 from dsopt.solvers.limits import Limits
 
@@ -49,7 +49,8 @@ class _Planner:
 
         from dsopt.solvers.highs import LinearProgram
 
-        self._problem, self._weights = problem, problem.discount ** np.arange(1, periods)
+        self._problem = problem
+        self._weights = problem.discount ** np.arange(1, periods)
         gain = _useful_gains(problem)
         kind, day = np.nonzero(gain)
         period = np.arange(periods - 1)[:, None]
@@ -60,7 +61,7 @@ class _Planner:
             else np.ones((problem.types, 1))
         )
         date = (period + day)[:, :, None, None] + np.arange(held.shape[1])[:, None]
-        load = held[kind, :, None] * problem._shares[kind, None, :]
+        load = held[kind, :, None] * capacity_shares(problem)[kind, None, :]
         parts = np.broadcast_arrays(
             date * problem.resources + np.arange(problem.resources), column[:, :, None, None], load
         )
@@ -78,10 +79,13 @@ class _Planner:
 
     def value(self, requests: Floats, limits: Limits) -> float | None:
         """A certified limit on the profit or cost for these requests (periods × types), or None if stopped."""
-        problem, gain, asked = self._problem, 0.0, requests.ravel()
+        problem = self._problem
+        asked = requests.ravel()
+        gain = 0.0
         if len(self._cost):
             low, high = np.full(self._rows.shape[0], -np.inf), np.ones(self._rows.shape[0])
-            high[: asked.size], changed = asked, np.arange(asked.size, dtype=np.int32)
+            high[: asked.size] = asked
+            changed = np.arange(asked.size, dtype=np.int32)
             self._program.highs.changeRowsBounds(asked.size, changed, low[: asked.size], asked)
             solution = self._program.solve(limits)
             if solution.duals is None:
@@ -124,8 +128,9 @@ def perfect_information_bound(
     gives the estimate from the paths solved so far, the first at least.
     """
     check_problem(problem)
-    periods, draws = max(periods_for(problem, periods), 2), Draws(problem, seed)
-    runs = require_runs(problem, runs, periods)
+    periods = max(periods_for(problem, periods), 2)
+    draws = Draws(problem, seed)
+    runs = require_runs(runs, periods, problem.types + problem.resources)
     with Limits(time_limit=time_limit, progress=False) as limits:
         estimate = foresight(problem, draws, runs, periods, limits, insist=True)
     assert estimate is not None
