@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from dsopt.history import read_durations
     from dsopt.planning import plan_bookings, plan_day, plan_rooms, read_attendance, read_cases, read_requests
     from dsopt.storage import load, save
+    from dsopt.tables import read_table
 
 __version__ = "0.1.0"
 
@@ -58,6 +59,7 @@ __all__ = [
     "read_cases",
     "read_durations",
     "read_requests",
+    "read_table",
     "save",
 ]
 
@@ -72,6 +74,7 @@ _HOMES = {
     "read_attendance": "planning",
     "read_cases": "planning",
     "read_durations": "history",
+    "read_table": "tables",
 }
 _PACKAGES = (
     "allocation",

@@ -3,8 +3,10 @@
 import datetime
 import re
 import unicodedata
+import zoneinfo
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import count
 from typing import Any
 
@@ -62,9 +64,17 @@ def is_value(text: str) -> bool:
 
 
 def name_key(name: Any) -> str:
-    """What is left of a name when case, spacing and punctuation do not count."""
+    """What is left of a heading when case, spacing and punctuation do not count."""
     text = unicodedata.normalize("NFKC", as_text(name)).casefold()
-    return re.sub(r"[\W_]+", "", text) or text
+    if text.isascii():
+        return re.sub(r"[\W_]+", "", text) or text
+    # In many scripts a vowel is a mark, which `\W` would match.
+    return "".join(letter for letter in text if unicodedata.category(letter)[0] in "LMN") or text
+
+
+def label_key(label: object) -> str:
+    """What two spellings of one label share. Only case and spacing do not count."""
+    return "".join(unicodedata.normalize("NFKC", as_text(label)).casefold().split())
 
 
 def group_key(name: str) -> str:
@@ -73,7 +83,19 @@ def group_key(name: str) -> str:
     return text.casefold() if len(text) > 1 else text
 
 
-def distinct(cells: Sequence[Any]) -> tuple[list[Any], Ints]:
+def as_list(values: Any) -> list[Any]:
+    """One value or several, as a list."""
+    several = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
+    return list(values) if several else [values]
+
+
+@cache
+def zone_names() -> dict[str, tuple[int, str]]:
+    """The place and the proper name of each zone such as Europe/London, by its name in lower case."""
+    return {name.lower(): (place, name) for place, name in enumerate(sorted(zoneinfo.available_timezones()))}
+
+
+def distinct(cells: Sequence[Any] | np.ndarray) -> tuple[list[Any], Ints]:
     """The different values in order of appearance, and each cell's place among them."""
     places: dict[Any, int] = defaultdict(count().__next__)
     try:

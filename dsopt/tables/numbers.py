@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 
+from dsopt.arguments import Floats
 from dsopt.errors import InputError
+from dsopt.tables.cells import as_value_text, distinct
 from dsopt.tables.table import Table
 
 NUMBER = r"(?:\d[\d.,' ]{0,30}\d|\d)[.,]?(?:e[-+]?\d{1,3})?|[.,]\d+"
@@ -23,6 +25,17 @@ _PLAIN = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")
 def read_number(text: str, decimal: str) -> float:
     """NaN if `text` is no number under this decimal mark."""
     return float(text.translate(_PLAIN[decimal])) if _FORMS[decimal].fullmatch(text) else np.nan
+
+
+def read_numbers(table: Table, role: str) -> Floats:
+    """A column of numbers, perhaps with a currency's sign. Any other cell gives NaN."""
+    values, codes = distinct(table.cells[role])
+    texts = [as_value_text(value).strip("$€£¥ ") for value in values]
+    point, comma = (np.array([read_number(text, mark) for text in texts], dtype=float) for mark in ".,")
+    stored = np.array([not isinstance(value, str) for value in values], dtype=bool)
+    return settle_decimal(
+        point[codes], np.where(stored, point, comma)[codes], table, role, table.options.decimal
+    )
 
 
 def settle_decimal(

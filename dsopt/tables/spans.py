@@ -47,7 +47,8 @@ def as_unit(unit: Any) -> str:
 def read_spans(table: Table, role: str, *, unit: str, decimal: str | None, clock: str | None) -> Spans:
     """`unit` is that of plain numbers."""
     values, codes = distinct(table.cells[role])
-    readings = np.array([_readings(value, SECONDS[unit]) for value in values], dtype=float)[codes]
+    readings = np.array([_readings(value, SECONDS[unit]) for value in values], dtype=float)
+    readings = readings.reshape(-1, 3)[codes]
     seconds = settle_decimal(readings[:, 0], readings[:, 1], table, role, decimal)
     kinds = np.where(np.isnan(seconds), np.nan, readings[:, 2])
     two_parts, typed, plain = kinds == _TWO_PARTS, kinds == _TYPED, kinds == _NUMBER

@@ -2,10 +2,9 @@
 
 import datetime
 import re
-import zoneinfo
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 
 from dsopt.arguments import Floats, Ints
 from dsopt.errors import InputError
-from dsopt.tables.cells import as_value_text, distinct
+from dsopt.tables.cells import as_value_text, distinct, zone_names
 from dsopt.tables.table import Table
 
 DAY = 86400.0
@@ -150,12 +149,6 @@ def date_of(cell: Any) -> str | None:
     """The date as written, if the cell holds a date and a time."""
     stamp = _split(as_value_text(cell))
     return stamp[1] if stamp else None
-
-
-@cache
-def zone_names() -> dict[str, tuple[int, str]]:
-    """The place and the proper name of each zone such as Europe/London, by its name in lower case."""
-    return {name.lower(): (place, name) for place, name in enumerate(sorted(zoneinfo.available_timezones()))}
 
 
 def _split(text: str) -> re.Match[str] | None:

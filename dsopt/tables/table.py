@@ -11,7 +11,8 @@ import numpy as np
 
 from dsopt.arguments import Ints, as_flag, suggestion
 from dsopt.errors import InputError
-from dsopt.tables.cells import as_text, distinct, group_key, listed, name_key, on_lines, quoted
+from dsopt.tables.cells import as_list, as_text, distinct, group_key, listed, name_key, on_lines, quoted
+from dsopt.tables.options import NO_OPTIONS, FileOptions
 from dsopt.tables.sources.body import Body
 from dsopt.tables.sources.files import open_grids
 from dsopt.tables.sources.form import Form
@@ -49,6 +50,10 @@ class Table:
     form: Form = field(default_factory=Form)
     described: str = ""
     number_format: Callable[[str, int], str] = lambda role, line: ""
+    options: FileOptions = NO_OPTIONS
+    others: dict[str, list[Any]] = field(default_factory=dict)
+    source: str = ""
+    in_a_file: bool = True
 
     def labels(self, role: str) -> np.ndarray:
         """A column as text, with None for an empty cell, or throughout if there is no such column."""
@@ -59,7 +64,23 @@ class Table:
 
     def cite(self, role: str, row: int) -> str:
         """One cell, for a message."""
-        return f"{quoted(self.cells[role][row])} (line {self.lines[row]})"
+        cell = quoted(self.cells[role][row])
+        return f"{cell} (line {self.lines[row]})" if self.in_a_file else cell
+
+    def cite_row(self, row: int) -> str:
+        """One row, by its name if it has one."""
+        has_name = "name" in self.cells and as_text(self.cells["name"][row])
+        return self.cite("name", row) if has_name else f"line {self.lines[row]}"
+
+    def clear_missing(self, role: str) -> None:
+        """Empty the cells that hold one of the user's codes for no value."""
+        if not self.options.missing_codes:
+            return
+        values, codes = distinct(self.cells[role])
+        labels = [as_text(value) for value in values]
+        coded = np.any([equal_to(labels, _as_number(code)) for code in self.options.missing_codes], axis=0)
+        for row in np.flatnonzero(coded[codes]).tolist():
+            self.cells[role][row] = None
 
     def only(self, kept: np.ndarray, reason: str = "") -> "Table":
         """The rows where `kept` is true. With a `reason`, the others are listed in `passed`."""
@@ -69,6 +90,7 @@ class Table:
         return replace(
             self,
             cells={role: [cells[row] for row in rows] for role, cells in self.cells.items()},
+            others={name: [cells[row] for row in rows] for name, cells in self.others.items()},
             lines=self.lines[kept],
             prints=None if self.prints is None else self.prints[kept],
             maybe_totals={bisect_left(rows, row): x for row, x in self.maybe_totals.items() if kept[row]},
@@ -87,6 +109,8 @@ def read_table(
     where: Mapping[str, Any] | None = None,
     offers: Collection[str] = (),
     call: str = "",
+    others: str = "",
+    may_be_empty: bool = False,
     **settings: Any,
 ) -> Table:
     """Read some columns of a text file, a workbook, a Parquet file, an open file or a DataFrame.
@@ -134,7 +158,15 @@ def read_table(
     for role, text in (handy or {}).items():
         if role not in places and len(matches := header.matching(re.compile(text))) == 1:
             places[role] = matches[0]
-    table = _table(header, places, form, roster, doubts)
+    keys = [name_key(name) for name in header.names]
+    watched = {
+        name: place
+        for place, name in enumerate(header.names)
+        if others and name and re.fullmatch(others, keys[place]) and keys.count(keys[place]) == 1
+    }
+    table = _table(header, places, form, roster, doubts, watched)
+    if places and not len(table.lines) and not may_be_empty:
+        raise InputError(f"The table is empty: it has headings on line {header.line}, but no rows below.")
     for role, (_, values) in wanted.items():
         table = _matching(table, role, values)
     return table
@@ -160,8 +192,15 @@ def _past_row_names(header: Header, doubts: list[str]) -> Header:
     return replace(header, names=["", *header.names], typed=[["", *row] for row in header.typed])
 
 
-def _table(header: Header, places: dict[str, int], form: Form, roster: bool, doubts: list[str]) -> Table:
-    grid, body = header.grid, Body(header, places, roster)
+def _table(
+    header: Header,
+    places: dict[str, int],
+    form: Form,
+    roster: bool,
+    doubts: list[str],
+    watched: dict[str, int],
+) -> Table:
+    grid, body = header.grid, Body(header, places, roster, watched)
     if len(body.broken) > 0.05 * len(body.lines):
         line, reason = next(iter(body.broken.items()))
         remedy = form.remedy("delimiter=", "save the file as XLSX")
@@ -175,6 +214,7 @@ def _table(header: Header, places: dict[str, int], form: Form, roster: bool, dou
     lines = np.array(body.lines, dtype=np.int64)
     table = Table(
         cells=body.columns,
+        others=body.others,
         headings={role: header.names[place] or str(place) for role, place in places.items()},
         all_headings=[name for name in header.names if name],
         lines=lines,
@@ -209,10 +249,7 @@ def _table(header: Header, places: dict[str, int], form: Form, roster: bool, dou
         )
     table = table.only(~np.isin(table.lines, others), "part of another table")
     table = table.only(~np.isin(table.lines, totals), "a total or a remark")
-    table = _as_shown(table, looks.hidden)
-    if places and not len(table.lines):
-        raise InputError(f"The table is empty: it has headings on line {header.line}, but no rows below.")
-    return table
+    return _as_shown(table, looks.hidden)
 
 
 def _fill_merged(body: Body, places: dict[str, int], merged: list[tuple[int, int, int]]) -> None:
@@ -240,12 +277,6 @@ def _as_shown(table: Table, hidden_lines: list[int]) -> Table:
     )
 
 
-def as_list(values: Any) -> list[Any]:
-    """One value or several, as a list."""
-    several = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
-    return list(values) if several else [values]
-
-
 def _as_conditions(where: Any) -> dict[str, tuple[Any, list[Any]]]:
     if where is not None and not isinstance(where, Mapping):
         raise InputError(
@@ -270,6 +301,11 @@ def equal_to(labels: Iterable[str | None], value: Any) -> np.ndarray:
         return float(label.replace(",", ".")) == value if figure else group_key(label) == key
 
     return np.array([matches(label or "") for label in labels], dtype=bool)
+
+
+def _as_number(code: object) -> object:
+    """999 comes as text from a command line, and must still match 999.0."""
+    return float(code) if isinstance(code, str) and re.fullmatch(r"-?\d+(\.\d+)?", code) else code
 
 
 def _matching(table: Table, role: str, values: list[Any]) -> Table:

@@ -38,13 +38,17 @@ _OUTCOME = re.compile(r"cancel|abandon|absent|postpone|pending|resched|left|\b(d
 class Body:
     """The columns at `places`, read in one pass. Rows are known by their lines.
 
+    `others` has the `watched` columns by heading, which have no say in what counts as a row.
     `not_data()` tells which of `lines` to leave out. `broken` gives the reason for each line with too many cells, and
     `shifted` for each whose spare cell is empty. `doubtful` are rows that only their figures can show to be
     totals, each with whether its label could be a job's, like "Total hip". `prints` has a hash of each whole row.
     """
 
-    def __init__(self, header: Header, places: dict[str, int], roster: bool) -> None:
-        self.header, self._roster = header, roster
+    def __init__(self, header: Header, places: dict[str, int], roster: bool, watched: dict[str, int]) -> None:
+        self.header = header
+        self._roster = roster
+        self._watched = watched
+        self.others: dict[str, list[Any]] = {name: [] for name in watched}
         self.columns: dict[str, list[Any]] = {role: [] for role in places}
         self.lines = array("q")
         self.prints = array("q")
@@ -121,6 +125,11 @@ class Body:
         """Move the waiting rows into the columns, which is quicker for many at once."""
         for role, place in self._places.items():
             self.columns[role].extend(map(itemgetter(place), self._waiting))
+        for name, cells in self.others.items():
+            if name in self._watched:
+                cells.extend(map(itemgetter(self._watched[name]), self._waiting))
+            else:
+                cells.extend([None] * len(self._waiting))
         try:
             self.prints.fromlist(list(map(hash, map(tuple, self._waiting))))
         except TypeError:  # A DataFrame can hold lists.
@@ -185,7 +194,9 @@ class Body:
             self._heading_lines.append(line)
             self.reordered += [line] * (places != self._places)
             self._file_away()
-            self._names, self._places = texts, places
+            self._names = texts
+            self._places = places
+            self._watched = {x: keys.index(name_key(x)) for x in self.others if name_key(x) in keys}
             return True
         words = [
             as_value_text(texts[place])
