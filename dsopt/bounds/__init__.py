@@ -1,6 +1,7 @@
-"""The worst-case value of a linear program with random costs: any points, PERT and assignment."""
+"""The worst-case value of a program with random costs: any mixed-integer set, listed points, PERT and assignment."""
 
 from dsopt.bounds import instances
+from dsopt.bounds.feasible_set import FeasibleSet
 from dsopt.bounds.methods import METHODS
 from dsopt.bounds.result import AssignmentBound, Bound, ProjectBound
 from dsopt.bounds.solve import assignment, pert, worst_case
@@ -9,6 +10,7 @@ __all__ = [
     "METHODS",
     "AssignmentBound",
     "Bound",
+    "FeasibleSet",
     "ProjectBound",
     "assignment",
     "instances",

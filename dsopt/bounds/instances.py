@@ -1,11 +1,12 @@
-"""Synthetic, seeded projects and assignment problems, and independent draws to compare the bounds with."""
+"""Synthetic, seeded projects, assignments and knapsacks, and independent draws to compare the bounds with."""
 
 import numpy as np
 
 from dsopt.arguments import Floats, as_count, as_number, require, require_size, require_type
+from dsopt.bounds.feasible_set import MOST_VARIABLES, FeasibleSet
 from dsopt.uncertainty import MOST_WITH_COVARIANCE, PartialCorrelation, Scenarios
 
-__all__ = ["independent_blocks", "random_assignment", "random_project"]
+__all__ = ["independent_blocks", "random_assignment", "random_knapsack", "random_project"]
 
 _MOST_DRAWN = 50_000_000
 
@@ -54,3 +55,18 @@ def independent_blocks(known: PartialCorrelation, draws: int, *, seed: int = 0) 
     for block, factor in zip(known.blocks, known.factors, strict=True):
         samples[:, block] += rng.standard_normal((len(samples), factor.shape[1])) @ factor.T
     return Scenarios(samples)
+
+
+def random_knapsack(
+    items: int, *, correlation: float = 0.0, seed: int = 0
+) -> tuple[FeasibleSet, PartialCorrelation]:
+    """A knapsack that holds 40% of the items' weight, and their values. Neighbouring pairs have this correlation.
+
+    Weights are whole numbers from 3 to 20. A value's mean is within 20% of its weight plus 1, and its standard
+    deviation is 20% to 50% of that.
+    """
+    rng = np.random.default_rng(seed)
+    weights = rng.integers(3, 21, as_count("items", items, most=MOST_VARIABLES))
+    mean = (weights + 1) * rng.uniform(0.8, 1.2, len(weights))
+    values = PartialCorrelation.pairs(mean, mean * rng.uniform(0.2, 0.5, len(weights)), correlation)
+    return FeasibleSet(weights, high=np.floor(0.4 * weights.sum())), values

@@ -5,25 +5,29 @@ Both give the hull's independent equations `rows`, and can
 - find the `best` point for some gains;
 - `repair` a positive vector that is nearly in the hull, so that it is in it;
 - say whether a set of entries is `exclusive`: no point has two of them;
-- `count` their points and list them as `points`.
+- `count` their points, list them as `points`, and describe them `as_set`.
 """
 
 import itertools
 import math
 from collections.abc import Hashable, Iterable
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from dsopt.arguments import Floats, Ints, require_size
+from dsopt.bounds.feasible_set import FeasibleSet
 from dsopt.errors import InputError
 
 MOST_COSTS = 50_000
+# An activity's tail and head events.
+Arc = tuple[Hashable, Hashable]
+ArcsLike = Iterable[Iterable[Hashable]]
 
 
-def _read_arcs(arcs: Any) -> tuple[tuple[Hashable, Hashable], ...]:
+def _read_arcs(arcs: ArcsLike) -> tuple[Arc, ...]:
     if isinstance(arcs, str) or not isinstance(arcs, Iterable):
         raise InputError(f"arcs is a {type(arcs).__name__}; it must be a list of (tail, head) pairs.")
     pairs = []
@@ -33,7 +37,7 @@ def _read_arcs(arcs: Any) -> tuple[tuple[Hashable, Hashable], ...]:
             raise InputError(
                 f"arcs[{number}] is {arc!r}; it must be a (tail, head) pair of names or numbers."
             )
-        pairs.append(pair)
+        pairs.append((pair[0], pair[1]))
         require_size("The number of arcs read so far", len(pairs), MOST_COSTS)
     if not pairs:
         raise InputError("arcs is empty; it must hold a (tail, head) pair for each activity.")
@@ -43,10 +47,9 @@ def _read_arcs(arcs: Any) -> tuple[tuple[Hashable, Hashable], ...]:
 class Paths:
     """Paths from an event with no arc in to one with no arc out. Those are merged into node 0 and the last."""
 
-    noun = "paths"
     structure = "activities of which no two lie on one path, such as those that end at one event"
 
-    def __init__(self, arcs: Any) -> None:
+    def __init__(self, arcs: ArcsLike) -> None:
         self.arcs = _read_arcs(arcs)
         sorter: TopologicalSorter[Hashable] = TopologicalSorter()
         for tail, head in self.arcs:
@@ -70,7 +73,7 @@ class Paths:
             self._reach[tail] |= self._reach[head]
 
     @property
-    def rows(self) -> Any:
+    def rows(self) -> sp.csr_array:
         places = np.append(self.tails, self.heads), np.tile(np.arange(self.size), 2)
         return sp.csr_array((np.repeat([1.0, -1.0], self.size), places))[:-1]
 
@@ -97,6 +100,10 @@ class Paths:
             later |= self._reach[head]
         return not any(later >> tail & 1 for tail in self.tails[entries].tolist())
 
+    def as_set(self) -> FeasibleSet:
+        leaving = np.eye(1, self.end)[0]
+        return FeasibleSet(self.rows, low=leaving, high=leaving)
+
     def count(self) -> int:
         ways = [1] + [0] * self.end
         for _, tail, head in self._steps:
@@ -113,16 +120,20 @@ class Paths:
 class Matchings:
     """Permutation matrices, row by row."""
 
-    noun = "matchings"
     structure = "entries of one row or of one column"
 
     def __init__(self, side: int) -> None:
         self.side, self.size = side, side * side
 
     @property
-    def rows(self) -> Any:
-        each, total = sp.eye_array(self.side), np.ones((1, self.side))
-        return sp.csr_array(sp.vstack([sp.kron(each, total), sp.kron(total, each)]))[:-1]
+    def rows(self) -> sp.csr_array:
+        return self._lines()[:-1]
+
+    def _lines(self) -> sp.csr_array:
+        """The sum of each row of the square, and then of each column."""
+        each = sp.eye_array(self.side)
+        total = np.ones((1, self.side))
+        return sp.csr_array(sp.vstack([sp.kron(each, total), sp.kron(total, each)]))
 
     def best(self, gains: Floats) -> Floats:
         from scipy.optimize import linear_sum_assignment
@@ -141,11 +152,32 @@ class Matchings:
     def exclusive(self, entries: Ints) -> bool:
         return any(np.ptp(line) == 0 for line in np.divmod(entries, self.side))
 
+    def as_set(self) -> FeasibleSet:
+        return FeasibleSet(self._lines(), low=1, high=1)
+
     def count(self) -> int:
         return math.factorial(self.side)
 
     def points(self) -> Floats:
         return np.eye(self.side)[list(itertools.permutations(range(self.side)))].reshape(-1, self.size)
+
+
+class Listed:
+    """Points that a user has listed one by one. Their hull is not known."""
+
+    def __init__(self, table: Floats) -> None:
+        self.table = table
+        self.size = table.shape[1]
+
+    def best(self, gains: Floats) -> Floats:
+        return self.table[(self.table @ gains).argmax()]
+
+    def count(self) -> int:
+        return len(self.distinct)
+
+    @cached_property
+    def distinct(self) -> Floats:
+        return np.unique(self.table, axis=0)
 
 
 Polytope = Paths | Matchings

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from dsopt.arguments import Floats, read_only
+from dsopt.bounds.polytopes import Arc
 from dsopt.estimate import Estimate
 from dsopt.result import Result
 from dsopt.solvers.limits import Limits
@@ -18,15 +19,19 @@ _REFUTED = "The method's upper limit was below a value that a distribution attai
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """In the user's units, the worst case lies in [lower, upper]. `expected` is E x where `lower` is attained."""
+    """In the user's units, the worst case lies in [lower, upper]. `expected` is E x where `lower` is attained.
+
+    `lower` is None if no point was found. `caveat` says why the two may differ, where the limits are not the reason.
+    """
 
     method: str
     solver: str
     upper: float
-    lower: float
+    lower: float | None
     expected: Floats
     witness: Scenarios | None = None
     estimate: Estimate | None = None
+    caveat: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -34,7 +39,7 @@ class Bound(Result):
     """No distribution that fits gives more than `objective`, and one gives at least `bound`.
 
     `expected` is the mean of the best point under that distribution, and `witness` the distribution itself
-    where points were enumerated. For `Scenarios`, `estimate` holds the value with its 95% interval.
+    from all methods but `compact`. For `Scenarios`, `estimate` holds the value with its 95% interval.
     """
 
     expected: Floats
@@ -52,7 +57,7 @@ class Bound(Result):
 class ProjectBound(Bound):
     """The worst expected length of a project."""
 
-    arcs: tuple[tuple[Any, Any], ...]
+    arcs: tuple[Arc, ...]
 
     @property
     def criticality(self) -> Floats:
@@ -85,11 +90,15 @@ class AssignmentBound(Bound):
 
 def fields_of(found: Finding, rounding: float, limits: Limits) -> dict[str, Any]:
     """Say what is proven. Near 0, figures that differ by less than `rounding` are equal."""
-    upper, lower = found.upper, found.lower
-    if abs(upper - lower) <= rounding and abs(upper) <= 1e4 * rounding:
+    upper = found.upper
+    lower = found.lower
+    if lower is not None and abs(upper - lower) <= rounding and abs(upper) <= 1e4 * rounding:
         lower = upper
     rough = f"{found.solver} could not reach the accuracy asked for; raise gap."
-    verdict = judge(upper, lower, limits, limits.why_stopped if limits.stopped else rough)
+    verdict = judge(
+        upper, lower, limits, limits.why_stopped if limits.stopped else "" if found.caveat else rough
+    )
+    verdict = replace(verdict, message=f"{verdict.message} {found.caveat}".strip())
     if verdict.refuted:
         # Here the bound is what a distribution attains, so it is the objective that is wrong.
         verdict = replace(verdict, status="unknown", objective=None, bound=lower, message=_REFUTED)

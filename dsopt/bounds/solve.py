@@ -1,18 +1,17 @@
 """Check the input, pick the method, and say what is proven."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, as_choice, as_count, as_matrix, require_size, require_type
-from dsopt.bounds.methods import METHODS, TABLE, Task, choose_method
-from dsopt.bounds.polytopes import MOST_COSTS, Matchings, Paths, Polytope
-from dsopt.bounds.result import AssignmentBound, Bound, Finding, ProjectBound, fields_of
+from dsopt.bounds.feasible_set import FeasibleSet
+from dsopt.bounds.methods import METHODS, TABLE, choose_method
+from dsopt.bounds.polytopes import MOST_COSTS, ArcsLike, Listed, Matchings, Paths, Polytope
+from dsopt.bounds.result import AssignmentBound, Bound, ProjectBound, fields_of
+from dsopt.bounds.scenarios import search_each, solve_each
 from dsopt.errors import InputError
-from dsopt.estimate import estimate_mean
-from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
 from dsopt.uncertainty import (
     MeanCovariance,
@@ -26,28 +25,33 @@ Known = MeanVariance | PartialCorrelation | MeanCovariance | MeanSupport | Scena
 
 
 def worst_case(
-    points: ArrayLike,
+    points: FeasibleSet | ArrayLike,
     uncertainty: Known,
     *,
+    method: str = "auto",
     time_limit: float | None = None,
     gap: float = 1e-4,
     solver: str | None = None,
     seed: int = 0,
     progress: bool | None = None,
 ) -> Bound:
-    """The largest E[max x'c] over the rows x of `points`, for costs c that fit what is known."""
-    table = as_matrix("points", points, layout="one row per point, one column per cost")
-    _check_known("uncertainty", uncertainty, table.shape[1], "column of points")
+    """The largest E[max x'c] over the points x, for costs c that fit what is known.
+
+    `points` is a `FeasibleSet`, or a table with a row for each point.
+    """
+    region: FeasibleSet | Listed
+    if isinstance(points, FeasibleSet):
+        region = points
+        _check_known("uncertainty", uncertainty, region.size, "variable of the set (column of A)")
+    else:
+        region = Listed(as_matrix("points", points, layout="one row per point, one column per cost"))
+        _check_known("uncertainty", uncertainty, region.size, "column of points")
     with Limits(time_limit=time_limit, gap=gap, solver=solver, seed=seed, progress=progress) as limits:
-        if isinstance(uncertainty, Scenarios):
-            found = _simulate(lambda costs: table[(table @ costs).argmax()], uncertainty)
-        else:
-            found = _over_list(table, uncertainty, limits)
-        return Bound(**fields_of(found, _rounding(uncertainty) * _least(np.abs(table)), limits))
+        return Bound(**_bound_fields(region, uncertainty, method, limits))
 
 
 def pert(
-    arcs: Any,
+    arcs: ArcsLike,
     durations: Known,
     *,
     method: str = "auto",
@@ -61,7 +65,7 @@ def pert(
     paths = Paths(arcs)
     _check_known("durations", durations, paths.size, "arc")
     with Limits(time_limit=time_limit, gap=gap, solver=solver, seed=seed, progress=progress) as limits:
-        return ProjectBound(**_over_polytope(paths, durations, method, limits), arcs=paths.arcs)
+        return ProjectBound(**_bound_fields(paths, durations, method, limits), arcs=paths.arcs)
 
 
 def assignment(
@@ -79,7 +83,7 @@ def assignment(
     matchings = Matchings(as_count("size", size))
     _check_known("profits", profits, matchings.size, f"entry of the {size} × {size} square")
     with Limits(time_limit=time_limit, gap=gap, solver=solver, seed=seed, progress=progress) as limits:
-        return AssignmentBound(**_over_polytope(matchings, profits, method, limits))
+        return AssignmentBound(**_bound_fields(matchings, profits, method, limits))
 
 
 def _check_known(name: str, known: Known, size: int, per: str) -> None:
@@ -107,38 +111,18 @@ def _least(sizes: Floats) -> float:
     return float(sizes[sizes > 0].min()) if sizes.any() else 1.0
 
 
-def _simulate(best: Callable[[Floats], Floats], known: Scenarios) -> Finding:
-    values, expected = np.empty(len(known.weights)), np.zeros(known.size)
-    for number, (costs, weight) in enumerate(zip(known.samples, known.weights, strict=True)):
-        point = best(costs)
-        values[number] = point @ costs
-        expected += weight * point
-    estimate = estimate_mean(values, known.weights)
-    return Finding(
-        method="simulation",
-        solver=OWN,
-        upper=estimate.mean,
-        lower=estimate.mean,
-        expected=expected,
-        witness=known,
-        estimate=estimate,
-    )
-
-
-def _over_list(points: Floats, known: Known, limits: Limits) -> Finding:
-    from dsopt.bounds.moments.block_terms import blocks_of
-    from dsopt.bounds.paper import large_sdp
-
-    return large_sdp.worst_case(points, known, blocks_of(known, _unit(known)), _unit(known), limits)
-
-
-def _over_polytope(polytope: Polytope, known: Known, method: str, limits: Limits) -> dict[str, Any]:
-    from dsopt.bounds.moments.block_terms import blocks_of
+def _bound_fields(
+    region: Polytope | Listed | FeasibleSet, known: Known, method: str, limits: Limits
+) -> dict[str, Any]:
+    """The arguments of `Bound`."""
+    from dsopt.bounds.task import Task
 
     as_choice("method", method, METHODS)
-    unit = _unit(known)
     if isinstance(known, Scenarios):
-        return fields_of(_simulate(polytope.best, known), 0.0, limits)
-    task = Task(polytope, blocks_of(known, unit))
-    found = TABLE.load(choose_method(task, method))(task, known, unit, limits)
-    return fields_of(found, _rounding(known) * found.expected.sum(), limits)
+        if isinstance(region, FeasibleSet):
+            return fields_of(search_each(region, known, limits), 0.0, limits)
+        return fields_of(solve_each(region.best, known), 0.0, limits)
+    task = Task(region, known, _unit(known))
+    found = TABLE.load(choose_method(task, method))(task, limits)
+    size = _least(np.abs(region.table)) if isinstance(region, Listed) else np.nansum(found.expected)
+    return fields_of(found, _rounding(known) * (size or 1.0), limits)

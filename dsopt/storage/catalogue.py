@@ -31,6 +31,8 @@ STORED = {
     "appointments/Schedule": "dsopt.appointments:Schedule",
     "appointments/WorstCase": "dsopt.appointments:WorstCase",
     "bounds/AssignmentBound": "dsopt.bounds:AssignmentBound",
+    "bounds/Attendance": "dsopt.bounds.moments.witness:Attendance",
+    "bounds/FeasibleSet": "dsopt.bounds:FeasibleSet",
     "bounds/Bound": "dsopt.bounds:Bound",
     "bounds/ProjectBound": "dsopt.bounds:ProjectBound",
     "mdp/AdmissionProblem": "dsopt.mdp:AdmissionProblem",

@@ -8,7 +8,8 @@ from dsopt import MeanCovariance, MeanTotalVariance, Wasserstein, appointments
 from dsopt.appointments import Problem
 from dsopt.appointments.auto import refit
 from dsopt.appointments.instances import equal_patients, lognormal_days, mixed_day
-from dsopt.appointments.paper import decision_rule, dnn, interval, large_sdp, single_sdp
+from dsopt.appointments.paper import decision_rule, interval, large_sdp, single_sdp
+from dsopt.bounds.moments import doubly_nonnegative
 from dsopt.solvers.conic import ConeProgram
 from dsopt.solvers.highs import LinearProgram
 
@@ -54,7 +55,7 @@ def test_sparse_builds_cones_by_hand_and_large_sdp_searches_all_vertices(calls):
 
 @pytest.mark.parametrize("iterations", [7, 30])
 def test_dnn_takes_as_many_steps_as_asked_on_the_lifted_matrix(iterations, calls):
-    steps = calls(dnn, "_nearest_allowed")
+    steps = calls(doubly_nonnegative, "_nearest_allowed")
     result = appointments.solve(PAIRS, method="dnn", options={"iterations": iterations})
     assert len(steps) == iterations and steps[0][1].shape == (1 + 3 * 8,) * 2
     assert result.bound is None and f"after {iterations} steps" in result.message

@@ -148,7 +148,8 @@ def test_units_do_not_matter(unit):
     scaled = PartialCorrelation(known.mean * unit, known.cov * unit**2, known.blocks)
     for method in bounds.METHODS:
         value = bounds.assignment(scaled, 3, method=method).objective
-        assert value / unit == pytest.approx(bounds.assignment(known, 3).objective, rel=1e-5)
+        reference = bounds.assignment(known, 3, method="dnn" if method == "dnn" else "auto")
+        assert value / unit == pytest.approx(reference.objective, rel=1e-5)
 
 
 @pytest.mark.parametrize(("size", "method"), [(4, "compact"), (8, "compact"), (4, "large_sdp")])
@@ -184,8 +185,9 @@ def test_whitening_derivatives_match_differences(radius):
         (lambda: bounds.pert(BRIDGE, MeanCovariance(1, np.eye(5)), method="compact"), "one path"),
         (lambda: bounds.pert(BRIDGE, PartialCorrelation(1, np.eye(5), [[0, 1], [1, 2]])), "overlap"),
         (lambda: bounds.pert(BRIDGE, MeanSupport([1, 1, 1, 1, 9], 0, 2)), r"mean\[4\] is 9"),
-        (lambda: bounds.pert(random_project(300)[0], MeanCovariance(1, np.eye(300))), "size limit"),
-        (lambda: bounds.assignment(MeanCovariance(1, np.eye(144)), 12), "size limit"),
+        (lambda: bounds.pert(random_project(500)[0], MeanCovariance(1, np.eye(500))), "size limit"),
+        (lambda: bounds.assignment(MeanCovariance(1, np.eye(144)), 12, method="large_sdp"), "size limit"),
+        (lambda: bounds.assignment(MeanCovariance(1, np.eye(625)), 25), "size limit"),
         (lambda: bounds.assignment(MeanVariance([1] * 8, 1), 3), "must have 9"),
         (lambda: bounds.worst_case(np.eye(300), MeanCovariance(1, np.eye(300))), "size limit"),
         (lambda: bounds.worst_case([[1, np.nan]], MeanVariance([1, 1], 1)), r"points\[0, 1\] is NaN"),

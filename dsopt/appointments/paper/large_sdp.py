@@ -14,8 +14,8 @@ from dsopt.appointments.delays.vertices import best_vertices, first_vertices
 from dsopt.appointments.problem import Problem, arrivals_of, slots_of
 from dsopt.appointments.result import Answer
 from dsopt.arguments import Floats
-from dsopt.bounds.moments.block_terms import Ceiling, Quadratic, blocks_of
-from dsopt.bounds.moments.point_generation import Generated, generate
+from dsopt.bounds.moments.block_terms import Quadratic, blocks_of
+from dsopt.bounds.moments.point_generation import Found, Generated, Round, generate
 from dsopt.bounds.moments.witness import witness_of
 from dsopt.solvers.limits import Limits
 
@@ -31,14 +31,14 @@ def mixture(problem: Problem, arrivals: Floats | None, start: Floats, limits: Li
     # The first search always runs to its end, about a second at most: without it there is no guarantee.
     clocks = itertools.chain([Limits(progress=False)], itertools.repeat(limits))
 
-    def search(overrun: Floats, ceilings: list[Ceiling]) -> Floats | None:
-        linear, quadratic = overrun.copy(), np.zeros((problem.size, problem.size))
-        for block, ceiling in zip(blocks, ceilings, strict=True):
+    def search(turn: Round) -> Found | None:
+        linear, quadratic = turn.overrun.copy(), np.zeros((problem.size, problem.size))
+        for block, ceiling in zip(blocks, turn.ceilings, strict=True):
             assert isinstance(ceiling, Quadratic)
             quadratic[np.ix_(block.jobs, block.jobs)] = ceiling.matrix @ ceiling.matrix.T
             linear[block.jobs] -= 2 * ceiling.matrix @ ceiling.offset
         found = best_vertices(prices.delay, linear - 2 * quadratic @ prices.rebate, quadratic, next(clocks))
-        return None if found is None else found - prices.rebate
+        return None if found is None else Found(found - prices.rebate)
 
     overrun = durations.mean if arrivals is None else durations.mean - slots_of(problem, arrivals)
     horizon = problem.horizon / unit if arrivals is None else None

@@ -12,7 +12,6 @@ The first proves an upper bound, and the second a lower one.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,9 +19,9 @@ from dsopt.arguments import Flags, Floats, Ints
 from dsopt.bounds.moments.covariance_term import Whitening, whiten
 from dsopt.solvers.conic import ConeProgram, symmetric, triangle
 from dsopt.solvers.limits import Limits
-from dsopt.uncertainty import DelageYe, MeanCovariance, MeanSupport, PartialCorrelation
+from dsopt.uncertainty import DelageYe, MeanCovariance, MeanSupport, MeanVariance, PartialCorrelation
 
-Ceiling = Callable[[Floats], Floats]
+Moments = MeanVariance | PartialCorrelation | MeanCovariance | DelageYe | MeanSupport
 _TINY = 1e-14
 
 
@@ -53,6 +52,48 @@ class Quadratic:
 
     def __call__(self, x: Floats) -> Floats:
         return ((x @ self.matrix - self.offset) ** 2).sum(axis=1) + self.constant
+
+
+@dataclass(frozen=True)
+class Floored:
+    """The ceiling of a nonnegative cost. The noise's mean and variance have prices, and each x picks its noise."""
+
+    std: float
+    floor: float
+    mean_price: float
+    variance_price: float
+
+    def __call__(self, x: Floats) -> Floats:
+        slope = self.std * x[:, 0] - self.mean_price
+        noise = np.maximum(slope / (2 * self.variance_price), self.floor)
+        return slope * noise - self.variance_price * (noise**2 - 1)
+
+    @property
+    def kinks(self) -> Floats:
+        """Below this x the cost is 0 and the ceiling linear. Above it the ceiling is quadratic."""
+        return np.array([(2 * self.variance_price * self.floor + self.mean_price) / self.std])
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The ceiling of a bounded cost: the highest of a few lines, one for each outcome."""
+
+    slopes: Floats
+    heights: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        return (x * self.slopes + self.heights).max(axis=1)
+
+    @property
+    def kinks(self) -> Floats:
+        """The values of x at which the highest line changes."""
+        steeper, flatter = np.nonzero(self.slopes[:, None] > self.slopes)
+        x = (self.heights[flatter] - self.heights[steeper]) / (self.slopes[steeper] - self.slopes[flatter])
+        crossing = x * self.slopes[steeper] + self.heights[steeper]
+        return x[np.isclose(crossing, self(x[:, None]))]
+
+
+Ceiling = Quadratic | Floored | Lines
 
 
 @dataclass(frozen=True)
@@ -139,14 +180,7 @@ class Nonnegative:
             each=3,
         )
 
-        def ceiling(duals: Floats, x: Floats) -> Floats:
-            """Price the noise's mean and variance, and let each pattern pick its own noise."""
-            slope = self.std * x[:, 0] - duals[mean_row]
-            curvature = np.maximum(duals[variance_row], _TINY)
-            noise = np.maximum(slope / (2 * curvature), floor)
-            return slope * noise - curvature * (noise**2 - 1)
-
-        return lambda duals: lambda x: ceiling(duals, x)
+        return lambda duals: Floored(self.std, floor, duals[mean_row][0], max(duals[variance_row][0], _TINY))
 
     def draws(self, x: Floats, flow: Floats) -> Draws:
         """The cost is 0 up to some price and linear in the price above it. Bisection finds that price."""
@@ -189,10 +223,24 @@ class Bounded:
         return _CAME * np.where(_HIGH, self.high, self.low) - self.mean
 
     @property
+    def _chance_high(self) -> float:
+        return (self.mean - self.low) / ((self.high - self.low) or 1.0)
+
+    @property
     def _surplus(self) -> Floats:
         """Two rows over the four outcomes, each of which must have mean 0."""
-        chance_high = (self.mean - self.low) / ((self.high - self.low) or 1.0)
-        return np.array([_CAME - self.show, _HIGH - chance_high])
+        return np.array([_CAME - self.show, _HIGH - self._chance_high])
+
+    def widest_moments(self) -> tuple[float, float]:
+        """Upper limits on the mean and the standard deviation of the cost that is counted."""
+        came_and_high = np.array(
+            [max(self.show + self._chance_high - 1, 0), min(self.show, self._chance_high)]
+        )
+        least_mean, most_mean = self.low * self.show + (self.high - self.low) * came_and_high
+        values = [self.low, self.high] if self.show == 1 else [self.low, self.high, 0.0]
+        # A mean m in [a, b] allows a variance of (b − m)(m − a), which is largest in the middle.
+        middle = np.clip((min(values) + max(values)) / 2, least_mean, most_mean)
+        return float(most_mean), float(max((max(values) - middle) * (middle - min(values)), 0.0) ** 0.5)
 
     def add(self, program: ConeProgram, x: Floats, flow: Ints) -> Callable[[Floats], Ceiling]:
         price, level = np.unique(x[:, 0], return_inverse=True)
@@ -201,7 +249,7 @@ class Bounded:
         program.constrain("nonnegative", np.zeros(split.size), (np.arange(split.size), split.ravel(), 1.0))
         program.constrain("zero", np.zeros(len(price)), (levels, split, 1.0), (level, flow, -1.0))
         rows = program.constrain("zero", [0.0, 0.0], *((k, split, self._surplus[k]) for k in range(2)))
-        return lambda duals: lambda x: (x * self._shifts + duals[rows] @ self._surplus).max(axis=1)
+        return lambda duals: Lines(self._shifts, duals[rows] @ self._surplus)
 
     def draws(self, x: Floats, flow: Floats) -> Draws:
         from dsopt.solvers.highs import LinearProgram
@@ -225,7 +273,7 @@ class Bounded:
 Block = AnyReal | Nonnegative | Bounded
 
 
-def groups_of(uncertainty: Any) -> list[tuple[int, ...]]:
+def groups_of(uncertainty: Moments) -> list[tuple[int, ...]]:
     """The sets of costs about which something is known jointly."""
     if isinstance(uncertainty, PartialCorrelation):
         return list(uncertainty.blocks)
@@ -234,15 +282,16 @@ def groups_of(uncertainty: Any) -> list[tuple[int, ...]]:
     return [(job,) for job in range(uncertainty.size)]
 
 
-def blocks_of(uncertainty: Any, unit: float) -> list[Block]:
+def blocks_of(known: Moments, unit: float) -> list[Block]:
     """A block for each group whose costs are not certain, measured in multiples of `unit`."""
-    known, mean = uncertainty, uncertainty.mean / unit
+    mean = known.mean / unit
     groups = [np.array(group) for group in groups_of(known)]
     if isinstance(known, MeanSupport):
         rows = zip(groups, mean, known.low / unit, known.high / unit, known.show, strict=True)
         return [Bounded(*row) for row in rows]
-    if getattr(known, "nonnegative", False):
-        return [Nonnegative(*row) for row in zip(groups, mean, known.std / unit, strict=True) if row[2]]
+    if isinstance(known, MeanVariance) and known.nonnegative:
+        spreads = zip(groups, mean, known.std / unit, strict=True)
+        return [Nonnegative(jobs, centre, std) for jobs, centre, std in spreads if std]
     radius = 0.0
     if isinstance(known, DelageYe):
         factors, radius = [known.factor * known.gamma2**0.5], min(known.gamma1 / known.gamma2, 1.0) ** 0.5
@@ -254,3 +303,20 @@ def blocks_of(uncertainty: Any, unit: float) -> list[Block]:
         factors = list(known.std[:, None, None])
     pairs = zip(groups, factors, strict=True)
     return [AnyReal(jobs, factor / unit, radius) for jobs, factor in pairs if factor.any()]
+
+
+def as_any_real(blocks: list[Block], mean: Floats) -> tuple[list[AnyReal], Floats]:
+    """Blocks and means that forget all limits on the costs' values. Over points x ≥ 0, they do no less harm."""
+    relaxed = []
+    mean = mean.copy()
+    for block in blocks:
+        if isinstance(block, AnyReal):
+            relaxed.append(block)
+            continue
+        if isinstance(block, Bounded):
+            mean[block.jobs], std = block.widest_moments()
+        else:
+            std = block.std
+        if std:
+            relaxed.append(AnyReal(block.jobs, np.array([[std]])))
+    return relaxed, mean

@@ -14,7 +14,7 @@ from functools import cache
 
 import numpy as np
 
-from dsopt.arguments import Floats
+from dsopt.arguments import Floats, Ints
 
 # Added to every spread, as a share of the largest y, so that directions in which y is constant stay smooth.
 _FLOOR = 1e-8
@@ -22,7 +22,7 @@ _CENTRE_STEPS = 50
 
 
 @cache
-def _triangle(size: int) -> tuple[np.ndarray, np.ndarray, Floats]:
+def _triangle(size: int) -> tuple[Ints, Ints, Floats]:
     """The rows and columns of a triangle of a symmetric matrix, and a weight of one half on its diagonal."""
     row, column = np.tril_indices(size)
     return row, column, np.where(row == column, 0.5, 1.0)
@@ -57,20 +57,20 @@ class Whitening:
         gradient = turned**2 @ (0.5 / self.roots)
         if self.radius and not self.centre.any():  # The centre is held at the kink of |m|.
             return gradient, bend
-        _, pull, stiffness = self._centre_derivatives()
+        _, pull, stiffness = self.centre_derivatives()
         values, vectors = np.linalg.eigh(stiffness)
         moved = (
             (bend @ pull - turned / self.roots) @ vectors / np.sqrt(np.maximum(values, 1e-15 * values[-1]))
         )
         return gradient, np.hstack([bend, moved])
 
-    def _pairs(self) -> tuple[np.ndarray, np.ndarray, Floats]:
+    def _pairs(self) -> tuple[Ints, Ints, Floats]:
         """The entries of M's upper triangle, and the root of −trace √M's second derivative in each."""
         row, column, weight = _triangle(len(self.roots))
         first, second = self.roots[row], self.roots[column]
         return row, column, np.sqrt(weight / (first * second * (first + second)))
 
-    def _centre_derivatives(self) -> tuple[Floats, Floats, Floats]:
+    def centre_derivatives(self) -> tuple[Floats, Floats, Floats]:
         """On the axes: the value's slope in the centre, the centre's effect on M, and the value's Hessian."""
         offset, unit = (self.mean - self.centre) @ self.axes, np.eye(len(self.roots))
         row, column, scale = self._pairs()
@@ -108,7 +108,7 @@ def whiten(y: Floats, weights: Floats, radius: float) -> Whitening:
         guess = mean - radius / np.sqrt(1 - radius**2) * (along @ spread) / np.linalg.norm(along)
         if (near := about(guess)).value < best.value:
             best = near
-            slope, _, stiffness = best._centre_derivatives()
+            slope, _, stiffness = best.centre_derivatives()
             step = -np.linalg.lstsq(stiffness, slope)[0]
     for _ in range(_CENTRE_STEPS):
         trials = (about(best.centre + best.axes @ step / 2**halving) for halving in range(40))
@@ -116,7 +116,7 @@ def whiten(y: Floats, weights: Floats, radius: float) -> Whitening:
         if better is None:
             break
         best = better
-        slope, _, stiffness = best._centre_derivatives()
+        slope, _, stiffness = best.centre_derivatives()
         if np.linalg.norm(slope) <= 1e-10:
             break
         step = -np.linalg.lstsq(stiffness, slope)[0]

@@ -3,22 +3,29 @@
 Source: Natarajan and Teo (2017); for several blocks, Padmanabhan, Natarajan and Murthy (2019).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import scipy.sparse as sp
 
 from dsopt.arguments import Floats, Ints
 from dsopt.bounds.moments.block_terms import AnyReal, Block, Bounded, Ceiling
-from dsopt.bounds.moments.newton import maximise
+from dsopt.bounds.moments.covariance_term import Whitening
+from dsopt.bounds.moments.newton import Derivatives, Matrix, maximise
 from dsopt.solvers.choice import OWN
 from dsopt.solvers.conic import ConeProgram, ConeSolution
 from dsopt.solvers.limits import Limits
 
+
+class _Tolerances(TypedDict):
+    tol_gap_abs: float
+    tol_gap_rel: float
+    tol_feas: float
+
+
 # Tighter than the gap, since turning the solver's point into proven bounds costs two digits or so.
-TOLERANCES: dict[str, Any] = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+TOLERANCES: _Tolerances = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ def solve_cones(program: ConeProgram, blocks: list[Block], limits: Limits) -> Co
     return ConeSolution(found.ending, found.solver, x, duals)
 
 
-def by_cones(gain: Floats, rows: Any, start: Floats, terms: list[Term], limits: Limits) -> Master:
+def by_cones(gain: Floats, rows: Matrix, start: Floats, terms: list[Term], limits: Limits) -> Master:
     program, entries = ConeProgram(), sp.coo_array(rows)
     weights = program.variables(-gain)
     equalities = program.constrain("zero", rows @ start, (entries.row, entries.col, -entries.data))
@@ -61,18 +68,18 @@ def by_cones(gain: Floats, rows: Any, start: Floats, terms: list[Term], limits: 
     return Master(found.solver, np.maximum(found.x[weights], 1e-300), found.duals[equalities], ceilings)
 
 
-def by_newton(gain: Floats, rows: Any, start: Floats, terms: list[Term], limits: Limits) -> Master:
+def by_newton(gain: Floats, rows: Matrix, start: Floats, terms: list[Term], limits: Limits) -> Master:
     """For `AnyReal` blocks. With dense `rows`, all terms share the first weights. With sparse, none do."""
     blocks = [term.block for term in terms if isinstance(term.block, AnyReal)]
     effects = [term.x @ block.factor for term, block in zip(terms, blocks, strict=True)]
 
-    def fits_at(point: Floats) -> list[Any]:
+    def fits_at(point: Floats) -> list[Whitening]:
         return [block.fit(term.x, point[term.weights]) for term, block in zip(terms, blocks, strict=True)]
 
-    def function(point: Floats) -> tuple[float, Callable[[], tuple[Floats, Any]]]:
+    def function(point: Floats) -> tuple[float, Derivatives]:
         fits = fits_at(point)
 
-        def derivatives() -> tuple[Floats, Any]:
+        def derivatives() -> tuple[Floats, Matrix]:
             gradient, bends = gain.copy(), []
             for term, fit, effect in zip(terms, fits, effects, strict=True):
                 slope, bend = fit.derivatives(effect)
@@ -89,7 +96,7 @@ def by_newton(gain: Floats, rows: Any, start: Floats, terms: list[Term], limits:
     return Master(OWN, point, duals, ceilings)
 
 
-def _curvature(bends: list[Floats], terms: list[Term], size: int, *, sparse: bool) -> Any:
+def _curvature(bends: list[Floats], terms: list[Term], size: int, *, sparse: bool) -> Matrix:
     if sparse:
         packed = sp.block_diag([bend @ bend.T for bend in bends], format="coo")
         place = np.concatenate([term.weights for term in terms])

@@ -6,7 +6,7 @@ Nothing rests on this method's accuracy: callers prove their bounds from the poi
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -16,14 +16,16 @@ from scipy.sparse.linalg import splu
 from dsopt.arguments import Floats
 from dsopt.solvers.limits import Limits
 
-# At a point: the value, and a function that gives the gradient and minus the Hessian (dense or sparse).
-_Concave = Callable[[Floats], tuple[float, Callable[[], tuple[Floats, Any]]]]
+Matrix: TypeAlias = Floats | sp.sparray
+# Gives the gradient and minus the Hessian. They are slow to compute, and a rejected trial point needs neither.
+Derivatives: TypeAlias = Callable[[], tuple[Floats, Matrix]]
+_Concave: TypeAlias = Callable[[Floats], tuple[float, Derivatives]]
 
 _MOST_STEPS = 150
 _TO_BOUNDARY = 0.99
 
 
-def maximise(function: _Concave, rows: Any, start: Floats, limits: Limits) -> tuple[Floats, Floats]:
+def maximise(function: _Concave, rows: Matrix, start: Floats, limits: Limits) -> tuple[Floats, Floats]:
     """The point and the rows' duals, to within `limits.gap`. `start` is positive and `rows` independent."""
     point, duals, target = start, np.zeros(rows.shape[0]), rows @ start
     value, derivatives = function(point)
@@ -63,7 +65,7 @@ def _longest(positive: Floats, step: Floats) -> float:
 
 
 def _newton_step(
-    curvature: Any, diagonal: Floats, rows: Any, uphill: Floats, shortfall: Floats
+    curvature: Matrix, diagonal: Floats, rows: Matrix, uphill: Floats, shortfall: Floats
 ) -> tuple[Floats, Floats]:
     """Solve (curvature + diagonal)·step + rows'·change = uphill and rows·step = shortfall."""
     size = len(diagonal)

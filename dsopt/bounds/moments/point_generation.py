@@ -9,8 +9,9 @@ With a `horizon` the slots are chosen too, nonnegative and with that sum, to mak
 the duals of E x ≤ z in the largest value − horizon·z.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,33 @@ from dsopt.bounds.moments.block_terms import AnyReal, Block, Ceiling
 from dsopt.bounds.moments.master import Term, by_cones, by_newton
 from dsopt.solvers.limits import Limits
 
-# From mean − slots and the blocks' ceilings to points that score high, the best of all among them.
-# None if it was stopped first.
-Search = Callable[[Floats, list[Ceiling]], Floats | None]
-
 _MOST_ROUNDS = 200
+# Give up once the gap has not shrunk in this many rounds.
 _PATIENCE = 8
+
+
+class Round(NamedTuple):
+    """A solved master. `overrun` is mean − slots. Scores that differ by less than `tolerance` are as good as equal."""
+
+    solver: str
+    points: Floats
+    weights: Floats
+    value: float
+    slots: Floats
+    overrun: Floats
+    ceilings: list[Ceiling]
+    tolerance: float
+
+
+class Found(NamedTuple):
+    """Points that score high. Either the best of all is among them, or no point scores more than `bound`."""
+
+    points: Floats
+    bound: float = -np.inf
+
+
+# A search returns None if it was stopped before it found anything.
+Search = Callable[[Round], Found | None]
 
 
 @dataclass(frozen=True)
@@ -39,15 +61,21 @@ class Generated:
     weights: Floats
 
 
-def moment_count(blocks: list[Block]) -> int:
+def moment_count(blocks: Sequence[Block]) -> int:
     """How many moments of x the blocks depend on, and so about how many points a worst case mixes."""
     ranks = [block.factor.shape[1] if isinstance(block, AnyReal) else 1 for block in blocks]
     return sum(rank * (rank + 3) // 2 for rank in ranks)
 
 
-def scores(points: Floats, overrun: Floats, blocks: list[Block], ceilings: list[Ceiling]) -> Floats:
+def scores(points: Floats, overrun: Floats, blocks: Sequence[Block], ceilings: Sequence[Ceiling]) -> Floats:
     pairs = zip(blocks, ceilings, strict=True)
     return points @ overrun + sum(ceiling(points[:, block.jobs]) for block, ceiling in pairs)
+
+
+def attained(points: Floats, weights: Floats, mean: Floats, blocks: Sequence[Block]) -> float:
+    """What the worst costs for this mixture of points give, which is a lower bound on the worst case."""
+    parts = ((block, points[:, block.jobs]) for block in blocks)
+    return float(weights @ points @ mean + sum(block.draws(x, weights).gain(x) for block, x in parts))
 
 
 def generate(
@@ -59,50 +87,65 @@ def generate(
     *,
     horizon: float | None = None,
     scale: float = 1.0,
+    room: int | None = None,
 ) -> Generated:
-    """Start from `points`. With a horizon their last entry must not be negative. `scale` is for the trace."""
-    solve = by_newton if all(isinstance(block, AnyReal) for block in blocks) else by_cones
-    room = moment_count(blocks) + len(mean) + 20
-    upper, lower, best_slots, mixture = np.inf, -np.inf, np.zeros(len(mean)), (points, np.ones(len(points)))
-    wanted, accuracy, gaps = max(limits.gap / 20, 1e-9), 1e-2, [np.inf] * _PATIENCE
+    """Start from `points`. With a horizon their last entry must not be negative. `scale` is for the trace.
+
+    `room` is about how many points a worst case may need. No more than that join in one round.
+    """
+    room = room or moment_count(blocks) + len(mean) + 20
+    best = Generated("", np.inf, np.zeros(len(mean)), -np.inf, points, np.ones(len(points)))
+    wanted = max(limits.gap / 20, 1e-9)
+    accuracy = 1e-2
+    gaps = [np.inf] * _PATIENCE
     for _ in range(_MOST_ROUNDS):
-        terms = [Term(block, points[:, block.jobs], np.arange(len(points))) for block in blocks]
-        master = solve(*linear_part(points, mean, horizon), terms, limits.phase(gap=accuracy))
-        weights = master.weights[: len(points)] / master.weights[: len(points)].sum()
-        value = weights @ points @ mean + sum(
-            term.block.draws(term.x, weights).gain(term.x) for term in terms
-        )
-        slots = np.zeros(len(mean))
-        if horizon is not None:
-            value -= horizon * (weights @ points).max()
-            slots = np.maximum(master.duals[1:], 0.0)
-            slots *= horizon / max(slots.sum(), horizon, 1e-300)
-            slots[-1] += horizon - slots.sum()
-        if value > lower:
-            lower, mixture = value, (points, weights)
-        found = search(mean - slots, master.ceilings)
+        turn = _solve_master(blocks, mean, points, horizon, wanted, limits.phase(gap=accuracy))
+        best = replace(best, solver=turn.solver)
+        if turn.value > best.lower:
+            best = replace(best, lower=turn.value, points=points, weights=turn.weights)
+        found = search(turn)
         if found is None:
             break
-        score = scores(found, mean - slots, blocks, master.ceilings)
-        if score.max() < upper:
-            upper, best_slots = score.max(), slots
-        limits.record(upper * scale, lower * scale)
-        gap = (upper - lower) / max(abs(upper), abs(lower), 1e-9)
-        gaps.append(upper - lower)
+        score = scores(found.points, turn.overrun, blocks, turn.ceilings)
+        if (upper := float(max(score.max(), found.bound))) < best.upper:
+            best = replace(best, upper=upper, slots=turn.slots)
+        limits.record(best.upper * scale, best.lower * scale)
+        gaps.append(best.upper - best.lower)
+        gap = gaps[-1] / max(abs(best.upper), abs(best.lower), 1e-9) if np.isfinite(best.upper) else 1.0
         if gap <= wanted or gaps[-1] <= 1e-10 or gaps[-1] >= gaps[-1 - _PATIENCE] or limits.stopped:
             break
-        known = scores(points, mean - slots, blocks, master.ceilings).max()
+        known = scores(points, turn.overrun, blocks, turn.ceilings).max()
         fresh = np.flatnonzero(score > known + 1e-12 * (1 + abs(known)))
         if len(fresh):
             accuracy = max(min(accuracy, gap / 20), wanted / 4)
-            kept = np.argsort(-weights)[: room + room // 2]
-            joining = found[fresh[np.argsort(-score[fresh])[:room]]]
+            kept = np.argsort(-turn.weights)[: room + room // 2]
+            joining = found.points[fresh[np.argsort(-score[fresh])[:room]]]
             points = np.unique(np.vstack([points[kept], joining]), axis=0)
         elif accuracy > wanted / 4:
             accuracy = wanted / 4
         else:
             break
-    return Generated(master.solver, float(upper), best_slots, float(lower), *mixture)
+    return best
+
+
+def _solve_master(
+    blocks: list[Block], mean: Floats, points: Floats, horizon: float | None, wanted: float, limits: Limits
+) -> Round:
+    """The best mixture of `points`. `wanted` is the relative gap at which the rounds will end."""
+    solve = by_newton if all(isinstance(block, AnyReal) for block in blocks) else by_cones
+    terms = [Term(block, points[:, block.jobs], np.arange(len(points))) for block in blocks]
+    master = solve(*linear_part(points, mean, horizon), terms, limits)
+    weights = master.weights[: len(points)] / master.weights[: len(points)].sum()
+    value = attained(points, weights, mean, blocks)
+    slots = np.zeros(len(mean))
+    if horizon is not None:
+        value -= horizon * (weights @ points).max()
+        slots = np.maximum(master.duals[1:], 0.0)
+        slots *= horizon / max(slots.sum(), horizon, 1e-300)
+        slots[-1] += horizon - slots.sum()
+    return Round(
+        master.solver, points, weights, value, slots, mean - slots, master.ceilings, wanted * abs(value)
+    )
 
 
 def linear_part(points: Floats, mean: Floats, horizon: float | None) -> tuple[Floats, Floats, Floats]:

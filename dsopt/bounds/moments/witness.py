@@ -5,13 +5,12 @@ Spread that this leaves unused is added with mean 0, which cannot lower a convex
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from dsopt.arguments import Flags, Floats, Ints, read_only, set_fields
-from dsopt.bounds.moments.block_terms import AnyReal, Block, Nonnegative, blocks_of
-from dsopt.uncertainty import DelageYe, MeanSupport, Scenarios
+from dsopt.bounds.moments.block_terms import AnyReal, Block, Moments, Nonnegative, blocks_of
+from dsopt.uncertainty import DelageYe, MeanSupport, MeanVariance, Scenarios
 
 # Chances below this are a solver's rounding.
 NEGLIGIBLE = 1e-10
@@ -50,7 +49,9 @@ def couple(group: Ints, weights: Floats, offered: Ints, shares: Floats) -> tuple
     return item, np.minimum(np.searchsorted(option_ends, middles), len(offered) - 1), pieces[kept]
 
 
-def witness_of(uncertainty: Any, points: Floats, weights: Floats, overrun: Floats, unit: float) -> Scenarios:
+def witness_of(
+    uncertainty: Moments, points: Floats, weights: Floats, overrun: Floats, unit: float
+) -> Scenarios:
     """The worst costs when the optimal point is row k of `points` with chance `weights[k]`.
 
     `overrun` is the mean of what the points multiply, in multiples of `unit`.
@@ -65,7 +66,7 @@ def witness_of(uncertainty: Any, points: Floats, weights: Floats, overrun: Float
         fewer, kept = _worst_shifts(blocks, likely, shares, overrun)
         if kept >= value - _LOSS * abs(value):
             shifts, weights = fewer, shares
-    if getattr(uncertainty, "nonnegative", False):
+    if isinstance(uncertainty, MeanVariance) and uncertainty.nonnegative:
         shifts, weights = _fill_variances(blocks, shifts, weights)
         return Scenarios(np.maximum(uncertainty.mean + unit * shifts, 0.0), weights=weights)
     if not isinstance(uncertainty, DelageYe):  # Its second moment is only capped.

@@ -1,1 +1,1 @@
-"""The two formulations of Padmanabhan, Natarajan and Murthy."""
+"""The three formulations of Padmanabhan, Natarajan and Murthy."""

@@ -6,25 +6,26 @@ Each ceiling is linear in the point, so one longest path or one best matching pr
 Source: Padmanabhan, Natarajan and Murthy (2019); for marginal moments, Bertsimas, Natarajan and Teo (2004).
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
 from dsopt.arguments import Floats
-from dsopt.bounds.methods import Task
 from dsopt.bounds.moments.block_terms import AnyReal, Block
 from dsopt.bounds.moments.master import Term, by_cones, by_newton
 from dsopt.bounds.polytopes import Polytope
 from dsopt.bounds.result import Finding
+from dsopt.bounds.task import Task
 from dsopt.solvers.limits import Limits
 
 # Up to this rank a general solver's matrix inequalities are small enough to be the faster way.
 _CONE_RANK = 6
 
 
-def worst_case(polytope: Polytope, blocks: list[Block], mean: Floats, unit: float, limits: Limits) -> Finding:
-    """`blocks` and `mean` are in multiples of `unit`."""
+def worst_case(task: Task, limits: Limits) -> Finding:
+    polytope = task.region
+    assert isinstance(polytope, Polytope)
+    blocks = task.blocks
+    mean = task.mean
     size = polytope.size
     inside, optional = _inner_point(polytope, blocks)
     # A block that some point misses gets a weight of its own for that.
@@ -57,7 +58,11 @@ def worst_case(polytope: Polytope, blocks: list[Block], mean: Floats, unit: floa
         upper += heights[-1]
     upper += float(gains @ polytope.best(gains))
     return Finding(
-        method="compact", solver=master.solver, upper=upper * unit, lower=lower * unit, expected=expected
+        method="compact",
+        solver=master.solver,
+        upper=upper * task.unit,
+        lower=lower * task.unit,
+        expected=expected,
     )
 
 
@@ -76,7 +81,3 @@ def _inner_point(polytope: Polytope, blocks: list[Block]) -> tuple[Floats, list[
         corners.append(polytope.best(rare.astype(np.float64)))
         rare &= corners[-1] == 0
     return np.mean(corners, axis=0), optional
-
-
-def over_polytope(task: Task, known: Any, unit: float, limits: Limits) -> Finding:
-    return worst_case(task.polytope, task.blocks, known.mean / unit, unit, limits)
