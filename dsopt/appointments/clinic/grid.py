@@ -85,6 +85,18 @@ class Grid:
             floor = places[position] = self.up[person, min(max(places[position], floor), ceilings[position])]
         return places
 
+    def leeway(self, order: Ints, places: Ints) -> tuple[Floats, Floats]:
+        """The first and last time to which each booking could slide, within its window and crossing no break.
+
+        The first person stays.
+        """
+        pauses = self._clinic.breaks[:, 0]
+        stretch = np.searchsorted(pauses, self.times, side="right")
+        first = self.up[order, np.searchsorted(stretch, stretch[places])]
+        last = self.down[order, np.searchsorted(stretch, stretch[places], side="right") - 1]
+        first[0] = last[0] = places[0]
+        return self.times[np.maximum.accumulate(first)], self.times[np.minimum.accumulate(last[::-1])[::-1]]
+
     def allows(self, order: Ints, arrivals: Floats) -> bool:
         places = np.searchsorted(self.times, arrivals - 1e-6 * self.spacing).clip(max=len(self.times) - 1)
         slack = self.spacing * (1.0 if self._clinic.step is None else 1e-5)

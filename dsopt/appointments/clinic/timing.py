@@ -3,21 +3,28 @@
 With no absence, lateness, break or window this is `appointments.solve`. Otherwise, and on a grid, runs of
 neighbouring arrivals are moved earlier or later, in strides that halve, until no move lowers the mean cost over the
 sampled days. That is a local search: it proves nothing. Double bookings arise wherever they lower the cost.
+
+A sweep of such moves takes time in the square of the number of people, and with lateness it cannot be vectorised. So a
+large day with lateness slides all its times at once, along slopes that one simulation gives.
 """
 
 import math
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dsopt.appointments.clinic.grid import Grid, on_the_clock, working_time
 from dsopt.appointments.clinic.problem import Clinic, Days, draw_days
 from dsopt.appointments.problem import Problem
+from dsopt.appointments.result import Schedule
 from dsopt.appointments.solve import solve
 from dsopt.arguments import Floats, Ints
 from dsopt.solvers.limits import Limits
 from dsopt.uncertainty import MeanVariance, Scenarios
+
+if TYPE_CHECKING:
+    from dsopt.appointments.clinic.kernels import SampledDays, Terms
 
 # Scenarios are repeated up to this many days, each with its own absences and lateness.
 _LEAST_DAYS = 1000
@@ -27,6 +34,21 @@ _ALL_RUNS = 20
 _FINEST = 1 / 64
 # A kernel returns to Python after about this many simulated visits.
 _VISITS_PER_CALL = 50_000_000
+# A cap that every chance meets.
+_NO_CAP = 2.0
+# Sweeps end when one saves less than this share of the cost: as a rule, when they are slow for overtaking, and when
+# every run is tried.
+_ENOUGH, _ENOUGH_IF_SLOW, _ENOUGH_IF_THOROUGH = 1e-3, 3e-3, 1e-9
+# After the quick sweeps in booked order, only the widest few strides are swept again with overtaking.
+_SLOW_STRIDES = 4
+# Sliding ends after so many simulations. By then it gains far less than the sampling error.
+_MOST_SLIDES = 60
+# After sliding, so many moves are tried in each of so many rounds, however large the day.
+_NUDGES, _NUDGE_ROUNDS = 20, 6
+# The search for the price of overtime that meets a cap: the most tries, its growth, and the ratio at which it ends.
+_MOST_PRICES, _PRICE_GROWTH, _CLOSE_PRICES = 12, 4, 1.2
+# Further starts put this many people more, and fewer, before each break.
+_BREAK_SHIFT = 0.7
 
 
 class Booking(NamedTuple):
@@ -82,7 +104,7 @@ class Timing:
         places = self.grid.snap(order, found.arrivals, down=clinic.risk is not None)
         return self._polished(order, places)._replace(bound=bound)
 
-    def relaxed(self, order: Ints) -> tuple[Any, float]:
+    def relaxed(self, order: Ints) -> tuple[Schedule, float]:
         """The solve of the plain day. With no disruption, its bound holds for this order on any grid."""
         # Proving the best choice of late days would only fit the sample more closely.
         options = None if self.clinic.risk is None else {"exact_up_to": 0}
@@ -131,51 +153,107 @@ class Timing:
         """The excess over the cap, and the cost. `roughly` is much faster: nobody passes a late person."""
         from dsopt.appointments.clinic.kernels import score
 
-        terms = self._terms(self.clinic.overtime_cost, self.clinic.risk)
-        overtaking = self._overtaking and not roughly
-        return score(np.array(arrivals), np.array(order), self._arrays, self.clinic.breaks, terms, overtaking)
+        terms = self._terms(self.clinic.overtime_cost, self.clinic.risk, self._overtaking and not roughly)
+        return score(np.array(arrivals), np.array(order), self._arrays, terms)[:2]
 
     @property
     def _overtaking(self) -> bool:
         return self.clinic.lateness is not None
 
+    @property
+    def _slides(self) -> bool:
+        return self._overtaking and self.clinic.size > _ALL_RUNS
+
     @cached_property
-    def _arrays(self) -> tuple[Floats, ...]:
-        from dsopt.appointments.clinic.kernels import ABSENT
+    def _arrays(self) -> "SampledDays":
+        from dsopt.appointments.clinic.kernels import ABSENT, SampledDays
 
         days = self.days
         charge = days.came * self.clinic.wait_cost * days.weights[:, None]
         tables = (days.work, np.where(days.came, days.late, ABSENT), charge)
-        return (*(np.array(table.T, order="C") for table in tables), np.array(days.weights))
+        work, late, charge = (np.array(table.T, order="C") for table in tables)
+        return SampledDays(work, late, charge, np.array(days.weights))
 
-    def _terms(self, price: float, cap: float | None) -> tuple[float, ...]:
+    def _terms(self, price: float, cap: float | None, overtaking: bool) -> "Terms":
+        from dsopt.appointments.clinic.kernels import Terms
+
         clinic = self.clinic
-        least = 0.0 if clinic.lateness is None else float(clinic.lateness[0])
-        return clinic.horizon, clinic.idle_cost, float(price), 2.0 if cap is None else float(cap), least
+        return Terms(
+            horizon=clinic.horizon,
+            breaks=np.array(clinic.breaks),
+            idle_cost=float(clinic.idle_cost),
+            overtime_cost=float(price),
+            cap=_NO_CAP if cap is None else float(cap),
+            least_lateness=0.0 if clinic.lateness is None else float(clinic.lateness[0]),
+            overtaking=overtaking,
+        )
 
     def _spreads(self, order: Ints) -> list[Floats]:
         """Slots in proportion to the mean work. Near a break, who comes before it depends on the start."""
         work = self.mean_work[order] + 1e-9 * self.clinic.horizon
         shares = (np.cumsum(work) - work) / work.sum()
-        shifts = (0.0, -0.7, 0.7) if len(self.clinic.breaks) else (0.0,)
+        shifts = (0.0, -_BREAK_SHIFT, _BREAK_SHIFT) if len(self.clinic.breaks) else (0.0,)
         return [
             on_the_clock(self.clinic, (shares + x / len(order)) * working_time(self.clinic)) for x in shifts
         ]
 
     @cached_property
+    def _typical_work(self) -> float:
+        """A mean visit, or a quarter of a mean slot on a day with little to do."""
+        return max(float(self.mean_work.mean()), working_time(self.clinic) / self.clinic.size / 4)
+
+    @cached_property
     def _strides(self) -> list[int]:
-        typical = max(float(self.mean_work.mean()), working_time(self.clinic) / self.clinic.size / 4)
+        """Places on the grid, halving from about half a visit."""
+        typical = self._typical_work
         widest, finest = (max(share * typical / self.grid.spacing, 1) for share in (0.5, _FINEST))
         return [2**power for power in range(int(math.log2(widest)), int(math.log2(finest)) - 1, -1)]
 
     def _descend(self, order: Ints, places: Ints, price: float) -> float:
         """Move `places` downhill at this price of overtime, with no cap."""
+        if self._slides:
+            return self._slide(order, places, price)
         cost = 0.0
+        quick = self._terms(price, None, overtaking=False)
         for stride in self._strides:
-            cost = self._settle(order, places, _moves(len(order), stride), price, None, False, 1e-3)
-        for stride in self._strides[:4] if self._overtaking else ():
-            cost = self._settle(order, places, _moves(len(order), stride), price, None, True, 3e-3)
+            cost = self._settle(order, places, _moves(len(order), stride), quick, _ENOUGH)
+        if self._overtaking:
+            slow = self._terms(price, None, overtaking=True)
+            for stride in self._strides[:_SLOW_STRIDES]:
+                cost = self._settle(order, places, _moves(len(order), stride), slow, _ENOUGH_IF_SLOW)
         return cost
+
+    def _slide(self, order: Ints, places: Ints, price: float) -> float:
+        """As `_descend`, by a quasi-Newton method on all times at once. Nobody leaves their window or crosses a break."""
+        from scipy.optimize import Bounds, minimize
+
+        from dsopt.appointments.clinic.kernels import score
+
+        grid, order = self.grid, np.array(order)
+        terms = self._terms(price, None, overtaking=True)
+        # In units of a mean visit, the method's first step is of a sensible length.
+        unit = self._typical_work
+
+        def cost_and_slopes(scaled: Floats) -> tuple[float, Floats]:
+            if self.limits.stopped:
+                return math.inf, np.zeros(len(order))
+            times = np.maximum.accumulate(scaled)
+            _, cost, slopes = score(unit * times, order, self._arrays, terms)
+            # Whoever was pushed along moves with the one who pushed.
+            pusher = np.maximum.accumulate(np.where(scaled == times, np.arange(len(order)), 0))
+            return cost / unit, np.bincount(pusher, slopes, len(order))
+
+        low, high = grid.leeway(order, places)
+        found = minimize(
+            cost_and_slopes,
+            grid.times[places] / unit,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(low / unit, high / unit),
+            options={"maxfun": _MOST_SLIDES, "maxls": 5, "ftol": 1e-6},
+        )
+        places[:] = grid.snap(order, unit * np.maximum.accumulate(found.x))
+        return score(grid.times[places], order, self._arrays, terms)[1]
 
     def _within_cap(self, order: Ints, places: Ints) -> Ints:
         """Raise the price of overtime until the cap is just met, or else book everybody as early as can be."""
@@ -183,55 +261,70 @@ class Timing:
         assert safe is not None
         if self.score(order, self.grid.times[safe])[0] > 0:
             return safe
-        low, high = max(clinic.overtime_cost, 0.25 * float(clinic.wait_cost.mean()), 1e-9), math.inf
-        for _ in range(12):
-            price = 4 * low if high == math.inf else math.sqrt(low * high)
+        low = max(clinic.overtime_cost, float(clinic.wait_cost.mean()) / _PRICE_GROWTH, 1e-9)
+        high = math.inf
+        for _ in range(_MOST_PRICES):
+            price = _PRICE_GROWTH * low if high == math.inf else math.sqrt(low * high)
             self._descend(order, places, price)
             if self.score(order, self.grid.times[places])[0] > 0:
                 low = price
             else:
-                high, safe = price, places.copy()
-            if high < 1.2 * low:
+                high = price
+                safe = places.copy()
+            if high < _CLOSE_PRICES * low:
                 break
         return safe
 
     def _polished(self, order: Ints, places: Ints) -> Booking:
+        """The last sweeps, at the finest stride and under the cap."""
         clinic, size = self.clinic, len(order)
-        thorough = size <= _ALL_RUNS and not self._overtaking
-        for stride in sorted({self._strides[-1], *([1] if clinic.step else [])}, reverse=True):
-            moves, enough = _moves(size, stride, thorough), 1e-9 if thorough else 1e-3
-            self._settle(order, places, moves, clinic.overtime_cost, clinic.risk, self._overtaking, enough)
+        terms = self._terms(clinic.overtime_cost, clinic.risk, self._overtaking)
+        if self._slides:
+            self._nudge(order, places, terms)
+        else:
+            thorough = size <= _ALL_RUNS and not self._overtaking
+            enough = _ENOUGH_IF_THOROUGH if thorough else _ENOUGH
+            for stride in sorted({self._strides[-1], *([1] if clinic.step else [])}, reverse=True):
+                self._settle(order, places, _moves(size, stride, thorough), terms, enough)
         arrivals = self.grid.times[places]
         excess, cost = self.score(order, arrivals)
         return Booking(order, None, math.inf) if excess > 0 else Booking(order, arrivals, cost)
 
-    def _settle(
-        self,
-        order: Ints,
-        places: Ints,
-        moves: Ints,
-        price: float,
-        cap: float | None,
-        overtaking: bool,
-        enough: float,
-    ) -> float:
-        """Sweep until a whole sweep saves less than the share `enough` of the cost."""
-        from dsopt.appointments.clinic.kernels import sweep
+    def _nudge(self, order: Ints, places: Ints, terms: "Terms") -> None:
+        """Try only the moves with the steepest slopes. They win back what rounding to a coarse grid or a cap has cost."""
+        from dsopt.appointments.clinic.kernels import score
 
-        grid, order = (self.grid.times, self.grid.up, self.grid.down), np.array(order)
-        rest = grid, self._arrays, self.clinic.breaks, self._terms(price, cap), overtaking
-        batch = max(_VISITS_PER_CALL // self._arrays[0].size, 1)
-        excess, cost = sweep(places, order, moves[:0], *rest)
+        moves = _moves(len(order), self._strides[-1])
+        first, last, stride = moves.T
+        tried = np.full(len(moves), False)
+        for _ in range(_NUDGE_ROUNDS):
+            slopes = score(self.grid.times[places], np.array(order), self._arrays, terms)[2]
+            sums = np.append(0.0, np.cumsum(slopes))
+            gains = np.where(tried, 0.0, (sums[first] - sums[last + 1]) * stride)
+            steepest = np.argsort(-gains)[:_NUDGES]
+            steepest = steepest[gains[steepest] > 0]
+            self._settle(order, places, moves[steepest], terms, enough=1.0)
+            tried[steepest] = True
+
+    def _settle(self, order: Ints, places: Ints, moves: Ints, terms: "Terms", enough: float) -> float:
+        """Sweep until a whole sweep saves less than the share `enough` of the cost."""
+        from dsopt.appointments.clinic.kernels import Allowed, sweep
+
+        order = np.array(order)
+        allowed = Allowed(self.grid.times, self.grid.up, self.grid.down)
+        batch = max(_VISITS_PER_CALL // self._arrays.work.size, 1)
+        excess, cost = sweep(places, order, moves[:0], allowed, self._arrays, terms)
         while True:
             before = excess, cost * (1 - enough)
             for first in range(0, len(moves), batch):
                 if not self.limits.stopped:
-                    excess, cost = sweep(places, order, moves[first : first + batch], *rest)
+                    some = moves[first : first + batch]
+                    excess, cost = sweep(places, order, some, allowed, self._arrays, terms)
             if (excess, cost) >= before:
                 return cost
 
 
-def solve_plain(problem: Problem, limits: Limits, options: dict[str, Any] | None = None) -> Any:
+def solve_plain(problem: Problem, limits: Limits, options: dict[str, int] | None = None) -> Schedule:
     return solve(
         problem,
         gap=limits.gap,

@@ -204,3 +204,26 @@ def test_a_bad_order_or_too_large_a_day_is_refused():
         solve_clinic(Clinic(lognormal(3), 50), order=[0, 0, 1])
     with pytest.raises(InputError, match="the limit is 8"):
         solve_clinic(Clinic(lognormal(9), 50), order="exact")
+
+
+def late_day(people, **extras):
+    days = Scenarios(np.random.default_rng(0).lognormal(2.5, 0.4, (1000, people)))
+    return Clinic(days, 15 * people, overtime_cost=10, lateness=stats.norm(-2, 6), **extras)
+
+
+def test_the_slopes_with_lateness_are_those_of_the_simulated_cost():
+    from dsopt.appointments.clinic.kernels import score
+
+    clinic, order = late_day(6, idle_cost=0.5, show=0.9), np.arange(6)
+    timing, times = Timing(clinic, Limits()), 14.0 * order
+    slopes = score(times, order, timing._arrays, timing._terms(10, None, overtaking=True))[2]
+    costs = [play(clinic, order, times + 1e-7 * (order == x), timing.days).costs.mean() for x in range(-1, 6)]
+    assert slopes == pytest.approx((np.array(costs[1:]) - costs[0]) / 1e-7, abs=1e-3)
+
+
+@pytest.mark.parametrize("extras", [{}, {"step": 5, "breaks": [(150, 165)], "show": 0.9}, {"risk": 0.4}])
+def test_sliding_a_large_late_day_does_about_as_well_as_sweeping_it(extras, monkeypatch):
+    clinic = late_day(24, **extras)
+    slid = solve_clinic(clinic)
+    monkeypatch.setattr("dsopt.appointments.clinic.timing._ALL_RUNS", 24)
+    assert slid.objective < 1.015 * solve_clinic(clinic).objective
