@@ -29,7 +29,7 @@ class Taken(Enum):
     """When a column that the user has not named is taken by its usual heading."""
 
     ALWAYS = auto()  # Two such headings are an error.
-    IF_ALONE = auto()  # Two such headings are both left.
+    IF_ALONE = auto()  # A guess: it is given up if it has a rival, or cells that cannot be read.
     NEVER = auto()  # The heading is pointed out instead.
 
 
@@ -42,7 +42,7 @@ class Column:
     Numbers and minutes must lie from `least` to `most`. `clock` says how 1:30 is read as a duration, if that is known.
 
     If the column is not taken, and an unused heading matches `usual` or `like`, a warning says what follows
-    `without` it, as in "a room may mix services".
+    `without` it, as in "a room may mix services". A column that `needs` another is of no use alone.
     """
 
     name: str
@@ -59,6 +59,7 @@ class Column:
     clock: str | None = None
     like: str = ""
     without: str = ""
+    needs: str = ""
 
     @property
     def noun(self) -> str:
@@ -69,8 +70,9 @@ class Column:
 class Layout:
     """One kind of table. `argument` is the planner's argument that takes it, and `noun` is like "the case list".
 
-    `call` is the function that takes its headings and file options. A `roster` lists things of which none may be
-    lost, and is checked for cancelled rows and unused limits. With `keeps_all`, the undeclared columns are kept too.
+    `call` is the function that takes its headings, its file options and any further `settings`. A `roster` lists
+    things of which none may be lost, and is checked for cancelled rows and unused limits. A table that is for
+    `one_day` is checked for several dates. With `keeps_all`, the undeclared columns are kept too.
     """
 
     argument: str
@@ -78,9 +80,11 @@ class Layout:
     columns: tuple[Column, ...]
     _: KW_ONLY
     call: str = "dsopt.read_table"
+    settings: tuple[str, ...] = ()
     roster: bool = True
     may_be_empty: bool = False
     keeps_all: bool = False
+    one_day: bool = False
 
     def __iter__(self) -> Iterator[Column]:
         return iter(self.columns)

@@ -7,7 +7,8 @@ import numpy as np
 
 from dsopt.errors import Finding, Remedy
 from dsopt.tables.cells import as_text, as_value_text, distinct, listed, name_key, on_lines, quoted
-from dsopt.tables.columns import Column, Layout
+from dsopt.tables.columns import Column, Kind, Layout
+from dsopt.tables.stamps import date_of
 from dsopt.tables.table import Table
 from dsopt.tables.values import YES
 
@@ -17,6 +18,10 @@ _LIMIT = re.compile(
     "(max|only|allowed|eligible|must|(un)?availab|clos(ed|ure)|due|ready).*"
     "|.*(capacity|limit|deadline|earliest|latest|window|before|after).*"
 )
+_DATE = re.compile(
+    "(booked|planned|scheduled|sched|case|list|surgery|operation|procedure|or|theat(re|er)|visit|clinic|appointment)?"
+    "(date|day)|dateof(surgery|operation|visit)"
+)
 _MOST_KEPT_VALUES = 5
 
 
@@ -24,11 +29,10 @@ def report_unused(table: Table, layout: Layout, known: Collection[str]) -> None:
     """Name every column that is not used, with a warning if it looks like a limit. `known` ones are no news."""
     used = {name_key(heading) for heading in (*table.headings.values(), *known)}
     unused = [heading for heading in table.all_headings if name_key(heading) not in used]
-    absent = [column for column in layout if column.name not in table.cells]
+    absent = [column for column in layout if column.name not in table.cells and column.without]
     limits, rest = [], []
     for heading in unused:
-        column = next((x for x in absent if _looks_like(heading, x)), None)
-        if column is not None and (column.without or column.like):
+        if column := _likeliest(heading, absent):
             table.doubts.append(_unused_column(layout, column, heading))
         elif layout.roster and _LIMIT.fullmatch(name_key(heading)):
             limits.append(quoted(heading))
@@ -43,17 +47,15 @@ def report_unused(table: Table, layout: Layout, known: Collection[str]) -> None:
         )
 
 
-def _looks_like(heading: str, column: Column) -> bool:
-    return any(
-        pattern and re.fullmatch(pattern, name_key(heading)) for pattern in (column.usual, column.like)
-    )
+def _likeliest(heading: str, columns: list[Column]) -> Column | None:
+    patterns = [*((x, x.usual) for x in columns), *((x, x.like) for x in columns)]
+    return next((x for x, pattern in patterns if pattern and re.fullmatch(pattern, name_key(heading))), None)
 
 
 def _unused_column(layout: Layout, column: Column, heading: str) -> Finding:
-    effect = f", so {column.without}" if column.without else ""
     return Finding(
         "unused_column",
-        f"In {layout.noun}, the column {quoted(heading)} is not used{effect}.",
+        f"In {layout.noun}, the column {quoted(heading)} is not used, so {column.without}.",
         Remedy(column.name, (heading,), purpose=f"if it holds {column.noun}"),
         otherwise=f"If it holds {column.noun}, head it {column.name.replace('_', ' ').capitalize()}.",
     )
@@ -87,6 +89,25 @@ def report_cancelled(table: Table, layout: Layout) -> None:
                 lines=table.lines[rows],
             )
         )
+
+
+def report_several_dates(table: Table, layout: Layout) -> None:
+    """Warn if the rows, which are all planned as one day, have several dates."""
+    taken = {table.headings[x.name]: x.kind for x in layout if x.name in table.cells}
+    for heading, cells in table.others.items():
+        holds_dates = heading not in taken and bool(_DATE.fullmatch(name_key(heading)))
+        if not holds_dates and taken.get(heading) is not Kind.TIME:
+            continue
+        texts = [as_text(cell) for cell in distinct(cells)[0] if as_value_text(cell)]
+        dates = list(dict.fromkeys(filter(None, (date_of(x) or (x if holds_dates else "") for x in texts))))
+        if len(dates) > 1:
+            problem = (
+                f"{layout.noun.capitalize()} spans {len(dates)} dates under {quoted(heading)} ({listed(dates, 4)}), "
+                "and all its rows are planned as one day."
+            )
+            wanted = dict(table.options.where or {}) | {heading: dates[0]}
+            remedy = Remedy("where", (wanted,), purpose="to plan one date")
+            table.doubts.append(Finding("several_dates", problem, remedy, otherwise="Delete the other rows."))
 
 
 def report_errors(table: Table, column: Column, empty: np.ndarray) -> None:

@@ -21,7 +21,7 @@ from dsopt.tables.options import (
     TableLike,
     refused,
 )
-from dsopt.tables.reading import Reading, placed
+from dsopt.tables.reading import Reading, described, placed
 from dsopt.tables.sources.files import load
 from dsopt.tables.table import Table
 from dsopt.tables.table import read_table as find_table
@@ -60,7 +60,9 @@ def read_columns(
     `known` are headings that are not worth reporting as unused.
     """
     try:
-        table = _find(read_table(path, **vars(options), **(named or {})), layout)
+        file = read_table(path, **vars(options), **(named or {}))
+        table = _find(file, layout)
+        _give_up_guesses(table, layout, file.headings)
         for column in layout:
             if column.required and column.name not in table.cells:
                 raise InputError(no_column(table, layout, column))
@@ -70,6 +72,8 @@ def read_columns(
     overlooked.report_unused(table, layout, known)
     if layout.roster:
         overlooked.report_cancelled(table, layout)
+    if layout.one_day:
+        overlooked.report_several_dates(table, layout)
     return reading
 
 
@@ -117,7 +121,7 @@ def _find(file: TableFile, layout: Layout) -> Table:
         where=options.where,
         offers=[*FILE_OPTIONS, *names],
         call=layout.call,
-        others=".*" if layout.keeps_all else overlooked.STATUS,
+        others=".*" if layout.keeps_all or layout.one_day else overlooked.STATUS,
         may_be_empty=layout.may_be_empty,
         sheet=options.sheet,
         encoding=options.encoding,
@@ -125,6 +129,25 @@ def _find(file: TableFile, layout: Layout) -> Table:
         hidden=options.hidden,
     )
     return replace(table, options=options, source=file.name)
+
+
+def _give_up_guesses(table: Table, layout: Layout, named: Collection[str]) -> None:
+    """Leave out the columns that were not named, and are unreadable or lack their partner."""
+    found = [column for column in layout if column.name in table.cells]
+    useless = set()
+    for column in found:
+        if column.needs and column.needs not in table.cells:
+            if column.name in named:
+                raise InputError(no_column(table, layout, layout[column.needs]))
+            useless.add(column.name)
+        elif column.taken is Taken.IF_ALONE and column.name not in named and column.needs not in named:
+            trial = _read(replace(table, doubts=[], notes=[], broken={}), replace(layout, columns=(column,)))
+            if trial.faults:
+                problem = f"The column {quoted(table.headings[column.name])} is not used. {described(trial.faults, 1)}"
+                table.doubts.append(Finding("unreadable_column", problem, lines=sorted(trial.faults)))
+                useless |= {column.name, column.needs}
+    for name in useless & table.cells.keys():
+        del table.cells[name], table.headings[name]
 
 
 def _read(table: Table, layout: Layout) -> Reading:

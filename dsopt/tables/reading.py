@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dsopt.arguments import Flags, Ints
+from dsopt.arguments import Flags, Ints, read_only
 from dsopt.errors import DataWarning, Finding, InputError, as_finding
 from dsopt.tables.cells import as_text, listed, quoted
 from dsopt.tables.columns import Layout
@@ -51,6 +52,10 @@ class Reading:
         return {x.name: self.table.headings[x.name] for x in self.layout if x.name in self}
 
     @property
+    def unused(self) -> list[str]:
+        return [heading for heading in self.table.all_headings if heading not in self.table.headings.values()]
+
+    @property
     def source(self) -> str:
         return self.table.source
 
@@ -63,6 +68,17 @@ class Reading:
     def notes(self) -> tuple[Finding, ...]:
         """How the table was read, and then the doubts."""
         return (*(placed(note, self.layout) for note in self.table.notes), *self.doubts)
+
+    def get(self, name: str, otherwise: object) -> Any:
+        return self.values[name] if name in self else otherwise
+
+    def optional(self, name: str) -> np.ndarray | None:
+        """A column's values, read-only, or None if the table lacks it."""
+        return read_only(self[name]) if name in self else None
+
+    def labels(self, name: str) -> tuple[Any, ...] | None:
+        """A column of text as a tuple, or None if the table lacks it."""
+        return tuple(self[name]) if name in self else None
 
     def doubt(self, finding: Finding) -> None:
         self.table.doubts.append(finding)
@@ -108,7 +124,7 @@ def placed(said: str | BaseException, layout: Layout) -> Finding:
     finding = as_finding(said)
     if finding.table:
         return finding
-    offered = [*FILE_OPTIONS, *(column.name for column in layout)] if layout.call else []
+    offered = [*FILE_OPTIONS, *layout.settings, *(column.name for column in layout)] if layout.call else []
     return finding.but(table=layout.argument, call=layout.call, offered=offered)
 
 

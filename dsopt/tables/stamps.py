@@ -134,17 +134,6 @@ def minute_of_day(cell: Any) -> float:
     return float(np.round(seconds / 60))
 
 
-def share_meridiem(first: str, last: str) -> tuple[str, str]:
-    """The ends of a range such as 1-3pm or 11-1pm, with the first given the AM or PM that puts it before the last."""
-    if re.search(r"[ap]\.? ?m?\.?$", last.lower()) and re.fullmatch(
-        r"([1-9]|1[0-2])([:.]\d\d)?", first.strip()
-    ):
-        for half in ("pm", "am"):
-            if minute_of_day(first.strip() + half) <= minute_of_day(last):
-                return first.strip() + half, last
-    return first, last
-
-
 def date_of(cell: Any) -> str | None:
     """The date as written, if the cell holds a date and a time."""
     stamp = _split(as_value_text(cell))

@@ -12,8 +12,9 @@ from dsopt.arguments import Floats, Ints, as_array, as_count, read_only, require
 from dsopt.errors import DataWarning, InputError
 from dsopt.mdp.office.model import MOST_DAYS, Office, weekday
 from dsopt.mdp.problem import ROUNDING
-from dsopt.planning.bookings.requests import as_days, described
+from dsopt.planning.bookings.requests import as_days
 from dsopt.tables.cells import as_text, listed, quoted
+from dsopt.tables.reading import described
 from dsopt.tables.spans import read_spans
 from dsopt.tables.stamps import read_dates
 from dsopt.tables.table import Table, read_table

@@ -29,9 +29,10 @@ from dsopt.planning.bookings.office import (
     weekly_hours,
 )
 from dsopt.planning.bookings.plan import BookingPlan
-from dsopt.planning.bookings.requests import RequestLog, as_days, described, read_requests, source_name
+from dsopt.planning.bookings.requests import RequestLog, as_days, read_requests, source_name
 from dsopt.planning.bookings.words import POLICIES
 from dsopt.tables.cells import as_text
+from dsopt.tables.reading import described
 
 _MOST_REQUESTS, _MOST_PRIORITIES = 200_000, 100
 # The most recent days of the past are used, less any longer gap without a request. The last share is held out.

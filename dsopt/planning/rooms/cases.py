@@ -1,44 +1,133 @@
 """Read tomorrow's case list: a name, a group and perhaps a window for the start of each case."""
 
-import io
-import os
-import re
-import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats, Ints, StaysReadOnly, read_only
-from dsopt.errors import DataWarning, InputError
-from dsopt.planning.rooms import columns
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.planning.wording import clock_time
-from dsopt.tables.cells import as_text, as_value_text, listed, name_key, quoted
-from dsopt.tables.stamps import minute_of_day, share_meridiem
-from dsopt.tables.table import Table, read_table
+from dsopt.tables import Column, FileOptions, Kind, Layout, Reading, TableLike, Taken, read_columns
+from dsopt.tables.cells import as_text, listed, quoted
+from dsopt.tables.options import Sheets, Where
+from dsopt.tables.reading import account, columns_used, placed
 
-_USUAL = {
-    "name": "name|(case|patient)(name|id|no|number|ref)?",
-    "group": "(case)?(group|type|kind)|(operation|procedure|surgery|visit)(type|name)?",
-    "earliest": "earliest(start)?(time)?|from|notbefore|(start)?after|window(start|from|opens)",
-    "latest": "latest(start)?(time)?|to|until|notafter|(start)?(before|by)|window(end|to|closes)",
-    "window": "(start|time)?window",
-}
-_TIME_LIKE = re.compile("earl|late|window|start|time|before|after|deadline")
-_WINDOW_FORMS = (
-    r"(?:from |between )?(?P<earliest>.+?) ?(?:[-–—]|\bto\b|\band\b) ?(?P<latest>.+)",
-    r"(?:from|after|not before|>=?) ?(?P<earliest>.+)",
-    r"(?:by|before|until|not after|<=?|[-–—]) ?(?P<latest>.+)",
-    r"(?P<earliest>.+?) ?[-–—]",
-)
-_ANY_TIME = ("", "any", "any time", "anytime")
 _MOST_CASES = 200
-# Past the size of any file that the reader takes.
-_MOST_BYTES = 2**30
+_ROOM = r"(operating|or)?(room|theat(re|er)|suite)"
+_PLANNED = r"(booked|planned|scheduled|sched|current|estimated|expected|est)"
+_ANY_START = "it limits no case's start"
+SERVICE = r"(surgical)?(service|speciali?ty|department|discipline)(line|name|code)?"
+_WHAT_AND_WHEN = (
+    Column(
+        "name",
+        Kind.TEXT,
+        "name|(case|patient)(name|id|no|number|ref)?",
+        "the case's name",
+        required=True,
+        filled=True,
+    ),
+    Column("group", Kind.TEXT, "(case)?(group|type|kind)|(operation|procedure|surgery|visit)(type|name)?"),
+    Column(
+        "earliest",
+        Kind.TIME,
+        "earliest(start)?(time)?|from|notbefore|(start)?after|window(start|from|opens)",
+        "the earliest start",
+        like=".*(earl|start|after).*",
+        without=_ANY_START,
+    ),
+    Column(
+        "latest",
+        Kind.TIME,
+        "latest(start)?(time)?|to|until|notafter|(start)?(before|by)|window(end|to|closes)",
+        "the latest start",
+        like="late.*|.*(before|deadline).*",
+        without=_ANY_START,
+    ),
+    Column("window", Kind.WINDOW, "(start|time)?window", like=".*(window|time).*", without=_ANY_START),
+)
+_RULES = (
+    Column(
+        "surgeon",
+        Kind.LABEL,
+        ".*(surgeon|consultant|operator).*|doctor|physician",
+        taken=Taken.NEVER,
+        without="a surgeon may be put in two rooms at once",
+    ),
+    Column("service", Kind.LABEL, SERVICE, taken=Taken.NEVER, without="a room may mix services"),
+    Column(
+        "rooms",
+        Kind.LABELS,
+        f"(allowed|eligible|permitted|possible|suitable)?{_ROOM}s?(allowed)?",
+        "the rooms that a case may use",
+        taken=Taken.NEVER,
+        without="a case may be put in any room",
+    ),
+    Column(
+        "priority",
+        Kind.RANK,
+        "(clinical|case)?(priority|urgency).*",
+        taken=Taken.NEVER,
+        without="all cases count as equally urgent",
+    ),
+    Column(
+        "minutes",
+        Kind.DURATION,
+        f"{_PLANNED}?(minutes|mins?|dur(ation)?|length|hours)(min|mins|minutes|hours|h)?|(booked|estimated)time(min|mins|minutes)?",
+        "the booked time",
+        taken=Taken.NEVER,
+        least=1,
+        most=24 * 60,
+        clock="h:mm",
+        without="every duration comes from the history",
+    ),
+    Column(
+        "ready",
+        Kind.DATE,
+        "(date)?ready(on|date|from)?",
+        "the ready date",
+        taken=Taken.NEVER,
+        without="a case may be put on any date",
+    ),
+    Column(
+        "due",
+        Kind.DATE,
+        "(date)?due(by|on|date)?|(target|breach)date",
+        "the due date",
+        taken=Taken.NEVER,
+        without="no case has a due date",
+    ),
+)
+_OWN_PLAN = (
+    Column(
+        "current_room",
+        Kind.TEXT,
+        f"{_PLANNED}?({_ROOM}(name|no|number)?|or)",
+        "the room in the hospital's own plan",
+        filled=True,
+        taken=Taken.IF_ALONE,
+        needs="current_start",
+    ),
+    Column(
+        "current_start",
+        Kind.TIME,
+        f"{_PLANNED}?start(time)?|(planned|scheduled|or)?time|orschedule",
+        "the start in the hospital's own plan",
+        filled=True,
+        taken=Taken.IF_ALONE,
+        needs="current_room",
+    ),
+)
+CASES = Layout(
+    "cases",
+    "the case list",
+    (*_WHAT_AND_WHEN, *_RULES, *_OWN_PLAN),
+    call="dsopt.read_cases",
+    keeps_all=True,
+    one_day=True,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +139,7 @@ class Cases(StaysReadOnly):
 
     Each rule's field is None unless its column was named, and holds None or NaN for an empty cell. `rooms` is as
     typed, and a lower entry of `priorities` is more urgent. `headings` maps arguments to the columns used, `cells`
-    holds every column as read, and `source` names the file.
+    holds every column as read, and `source` names the file. `ready` and `due` are datetime64[D], or NaT.
     """
 
     names: tuple[str, ...]
@@ -70,6 +159,8 @@ class Cases(StaysReadOnly):
     headings: dict[str, str] = field(default_factory=dict)
     cells: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     source: str = ""
+    ready: np.ndarray | None = None
+    due: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -99,17 +190,11 @@ class Cases(StaysReadOnly):
         return f"Cases({listed([quoted(name) for name in self.names])})"
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        table = self.to_frame().to_html(index=False, border=0)
-        used = ", ".join(
-            f"{quoted(heading)} as {role.replace('_', ' ')}" for role, heading in self.headings.items()
-        )
-        table = f"<p>{len(self)} cases. Columns used: {escape(used)}.</p>{table}"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}<ul>{notes}</ul></div>'
+        return account(f"{len(self)} cases. {columns_used(self.headings)}", self.to_frame(), self.notes)
 
 
 def read_cases(
-    path: Any,
+    path: TableLike,
     *,
     name: str | None = None,
     group: str | None = None,
@@ -123,15 +208,23 @@ def read_cases(
     minutes: str | None = None,
     current_room: str | None = None,
     current_start: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | int | None = None,
+    ready: str | None = None,
+    due: str | None = None,
+    where: Where | None = None,
+    sheet: Sheets | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     hidden: bool | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    clock: str | None = None,
+    unit: str | None = None,
+    missing: object = None,
+    timezone: str | None = None,
 ) -> Cases:
     """Read a case list from a text file, a workbook, an open file or a DataFrame.
 
-    The arguments up to `current_start` name columns. For the first five, the usual headings are looked for. A case
+    The arguments up to `due` name columns. For the first five, the usual headings are looked for. A case
     may start between its `earliest` and `latest` clock times. A `window` column holds both, as in 08:00-10:00.
 
     A rule applies only if its column is named. A `surgeon`'s cases follow one another in one room. A room takes one
@@ -139,129 +232,50 @@ def read_cases(
     most urgent. `minutes` is the booked time, used for a procedure with little or no history.
 
     `current_room` and `current_start` hold the hospital's own plan, which is then scored too; their usual headings
-    are looked for. `where` keeps only the rows that match, such as {"Date": "2024-03-04"}.
+    are looked for. `ready` and `due` hold dates. The rest are the file options of `read_durations`.
     """
     named = {"name": name, "group": group, "earliest": earliest, "latest": latest, "window": window}
-    named |= {
-        "surgeon": surgeon,
-        "service": service,
-        "rooms": rooms,
-        "priority": priority,
-        "minutes": minutes,
-    }
+    named |= {"surgeon": surgeon, "service": service, "rooms": rooms, "priority": priority}
+    named |= {"minutes": minutes, "ready": ready, "due": due}
     named |= {"current_room": current_room, "current_start": current_start}
-    form: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "hidden": hidden}
-    form |= {"roster": True, "where": where, "call": "dsopt.read_cases"}
-    source = _reopener(path)
-    table = read_table(source(), named, usual=_USUAL, handy=columns.OWN_PLAN, **form)
-    names = names_in(table, "case", "Head it Name, or pass name= to dsopt.read_cases.")
-    if len(names) > _MOST_CASES:
-        raise InputError(
-            f"The list has {len(names):,} cases; it must have at most {_MOST_CASES}, for one day. To choose a day "
-            "from a longer list, pass where= to dsopt.read_cases."
-        )
-    if repeated := [quoted(text) for text, count in Counter(names).items() if count > 1]:
-        table.doubts.append(f"Each row is planned as a case, though some share a name: {listed(repeated)}.")
-    keys = Counter(map(name_key, table.all_headings))
-    every = {heading: heading for heading in table.all_headings if keys[name_key(heading)] == 1}
-    whole = read_table(source(), every, **form)
-    cells = {x: tuple(whole.cells[x]) for x in every} if np.array_equal(whole.lines, table.lines) else {}
-    own = columns.own_plan_in(table, asked=current_room is not None or current_start is not None)
-    headings = {role: x for role, x in table.headings.items() if own or role not in columns.OWN_PLAN}
-    _report_unused(table, [heading for heading in table.all_headings if heading not in headings.values()])
-    cited = [f"{quoted(text)} (line {line})" for text, line in zip(names, table.lines, strict=True)]
-    timed = [table.headings[role] for role in ("earliest", "current_start") if role in table.headings]
-    table.doubts.extend(columns.not_one_day(pd.DataFrame(cells, dtype=object), cited, timed))
-    starts = np.array([_window(table, row, names[row]) for row in range(len(names))])
-    table.notes.extend(
-        f"Rows left out, as {why}: {len(lines):,}." for why, lines in table.passed.items() if "where" in why
+    options = FileOptions(
+        where, sheet, encoding, delimiter, hidden, decimal, dayfirst, clock, unit, missing, timezone
     )
-    cases = Cases(
-        names,
-        tuple(table.labels("group")) if "group" in table.cells else None,
-        read_only(starts[:, 0]),
-        read_only(starts[:, 1]),
-        read_only(table.lines),
-        (*table.notes, *table.doubts),
-        surgeons=columns.labels_in(table, "surgeon"),
-        services=columns.labels_in(table, "service"),
-        rooms=tuple(as_text(x) if as_value_text(x) else None for x in table.cells["rooms"])
-        if rooms
-        else None,
-        priorities=columns.priorities_in(table),
-        minutes=columns.minutes_in(table),
-        current_rooms=own and own[0],
-        current_starts=read_only(own[1]) if own else None,
-        headings={role: heading for role, heading in headings.items() if role in named},
-        cells=cells,
-        source=os.path.basename(path if isinstance(path, str | os.PathLike) else _name_of(path)),
+    reading = read_columns(path, CASES, named, options)
+    _check(reading)
+    reading.warn()
+    return Cases(
+        tuple(reading["name"]),
+        reading.labels("group"),
+        read_only(np.fmin(reading["earliest"], reading["window"][:, 0])),
+        read_only(np.fmin(reading["latest"], reading["window"][:, 1])),
+        read_only(reading.lines),
+        reading.notes,
+        surgeons=reading.labels("surgeon"),
+        services=reading.labels("service"),
+        rooms=reading.labels("rooms"),
+        priorities=reading.optional("priority"),
+        minutes=reading.optional("minutes"),
+        current_rooms=reading.labels("current_room"),
+        current_starts=reading.optional("current_start"),
+        headings=reading.headings,
+        cells={heading: tuple(cells) for heading, cells in reading.table.others.items()},
+        source=reading.source,
+        ready=reading.optional("ready"),
+        due=reading.optional("due"),
     )
-    for doubt in table.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
-    return cases
 
 
-def _name_of(source: Any) -> str:
-    return "" if isinstance(source, pd.DataFrame) else str(getattr(source, "name", ""))
-
-
-def _reopener(source: Any) -> Callable[[], Any]:
-    """The list is read twice, and an open file can be read only once."""
-    if isinstance(source, pd.DataFrame) or not hasattr(source, "read"):
-        return lambda: source
-    data = source.read(_MOST_BYTES)
-    return lambda: io.StringIO(data, newline="") if isinstance(data, str) else io.BytesIO(data)
-
-
-def _report_unused(table: Table, unused: list[str]) -> None:
-    rules = columns.unnamed_rules(table, unused)
-    table.doubts.extend(rules.values())
-    if unused := [heading for heading in unused if heading not in rules]:
-        missed = any(_TIME_LIKE.search(name_key(heading)) for heading in unused)
-        advice = " If one limits a case's start, head it Earliest, Latest or Window." * missed
-        sentence = f"The case list's other columns are not used: {listed([quoted(x) for x in unused])}."
-        (table.doubts if missed else table.notes).append(sentence + advice)
-
-
-def names_in(table: Table, what: str, advice: str) -> tuple[str, ...]:
-    """Each row's name. Unlike a past duration, no case or room may be dropped."""
-    if "name" not in table.cells:
-        columns = listed([quoted(heading) for heading in table.all_headings], 30)
-        raise InputError(f"No column holds the {what}s' names; the columns are {columns}. {advice}")
-    for line, reason in table.broken.items():
-        raise InputError(f"Line {line} {reason}. A cell that holds {table.delimiter!r} must be in quotes.")
-    names = tuple(table.labels("name"))
-    if None in names:
-        raise InputError(f"The {what} on line {table.lines[names.index(None)]} has no name; give it one.")
-    return names
-
-
-def _window(table: Table, row: int, name: str) -> tuple[float, float]:
-    cells: dict[str, Any] = {
-        role: table.cells[role][row] for role in ("earliest", "latest", "window") if role in table.cells
-    }
-    cells = {role: cell for role, cell in cells.items() if as_value_text(cell) not in _ANY_TIME}
-    case = f"{quoted(name)} (line {table.lines[row]})"
-    if "window" in cells:
-        if len(cells) > 1:
-            raise InputError(f"{case} has both a window and an earliest or latest start; keep one of them.")
-        for form in _WINDOW_FORMS:
-            found = re.fullmatch(form, as_text(cells["window"]).lower())
-            texts = found.groupdict() if found else {}
-            if len(texts) == 2:
-                texts = dict(zip(texts, share_meridiem(*texts.values()), strict=True))
-            ends = {role: minute_of_day(text) for role, text in texts.items()}
-            if ends and not np.isnan(list(ends.values())).any():
-                return ends.get("earliest", np.nan), ends.get("latest", np.nan)
-        raise InputError(
-            f"{case} has the window {quoted(cells['window'])}; it must look like '08:00-10:00', "
-            "'after 13:00' or 'before 10:00', or be empty."
-        )
-    ends = {role: minute_of_day(cell) for role, cell in cells.items()}
-    for role, minute in ends.items():
-        if np.isnan(minute):
-            raise InputError(
-                f"{case} has the {role} start {quoted(cells[role])}; it must be a time of day, such as "
-                "'08:30' or '1:30 PM', or be empty."
-            )
-    return ends.get("earliest", np.nan), ends.get("latest", np.nan)
+def _check(reading: Reading) -> None:
+    if len(reading) > _MOST_CASES:
+        problem = f"The list has {len(reading):,} cases; it must have at most {_MOST_CASES}, for one day."
+        remedy = Remedy("where", purpose="to choose a day from a longer list")
+        raise InputError(placed(Finding("too_many_cases", problem, remedy), CASES))
+    filled = reading.filled
+    twice = filled["window"] & (filled["earliest"] | filled["latest"])
+    reading.reject("window", twice, "stands beside an earliest or latest start; keep one of them")
+    reading.reject("due", reading["due"] < reading["ready"], "is before the ready date")
+    reading.require_no_faults()
+    if repeated := [quoted(name) for name, count in Counter(reading["name"]).items() if count > 1]:
+        problem = f"Each row is planned as a case, though some share a name: {listed(repeated)}."
+        reading.doubt(Finding("repeated_names", problem))

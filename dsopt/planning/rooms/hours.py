@@ -1,7 +1,6 @@
 """The rooms with their hours and costs, and the cases' windows on the same clock."""
 
 import numbers
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,22 +10,49 @@ import pandas as pd
 
 from dsopt.arguments import Floats, as_count, as_vector, require
 from dsopt.errors import InputError
-from dsopt.planning.rooms.cases import Cases, names_in
-from dsopt.planning.rooms.columns import RULES, labels_in
+from dsopt.planning.rooms.cases import SERVICE, Cases
 from dsopt.planning.wording import clock_time
-from dsopt.tables.cells import as_text, as_value_text, listed, quoted
-from dsopt.tables.numbers import read_number, settle_decimal
-from dsopt.tables.stamps import LONGEST_NIGHT, minute_of_day
-from dsopt.tables.table import Table, read_table
+from dsopt.tables import Column, Kind, Layout, Reading, Taken, in_order_of, is_table, read_cells, read_columns
+from dsopt.tables.cells import as_text, quoted
+from dsopt.tables.stamps import LONGEST_NIGHT
 
 _DAY = 24 * 60
 _MOST_ROOMS = 50
-_USUAL = {
-    "name": "name|(room|theatre|theater)(name)?",
-    "opens": "(opens?|opening|starts?)(at|time)?|from",
-    "closes": "(closes?|closing|ends?|finish)(at|time)?|to|until",
-    "cost": "(cost|price).*",
-}
+_FROM_ARGUMENT = "the settings stand in for it"
+ROOMS = Layout(
+    "rooms",
+    "the table of rooms",
+    (
+        Column(
+            "name",
+            Kind.TEXT,
+            "name|(room|theatre|theater)(name)?",
+            "the room's name",
+            required=True,
+            filled=True,
+        ),
+        Column(
+            "opens",
+            Kind.TIME,
+            "(opens?|opening|starts?)(at|time)?|from",
+            "the opening time",
+            like=".*",
+            without=_FROM_ARGUMENT,
+        ),
+        Column(
+            "closes",
+            Kind.TIME,
+            "(closes?|closing|ends?|finish)(at|time)?|to|until",
+            "the closing time",
+            like=".*",
+            without=_FROM_ARGUMENT,
+        ),
+        Column(
+            "cost", Kind.NUMBER, "(cost|price).*", filled=True, least=0, like=".*", without=_FROM_ARGUMENT
+        ),
+        Column("service", Kind.LABEL, SERVICE, taken=Taken.IF_ALONE, blank=("any", "all")),
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,35 +75,20 @@ class Rooms:
 
 def as_rooms(rooms: Any, opens: Any, closes: Any, cost: Any, doubts: list[str]) -> Rooms:
     """From a count, a list of names or a table. The other arguments fill what a table leaves out."""
-    table = None
-    if isinstance(rooms, numbers.Real):
-        count = as_count("rooms", rooms)
-        require("rooms", float(count), count <= _MOST_ROOMS, f"at most {_MOST_ROOMS}")
-        names = tuple(f"Room {number + 1}" for number in range(count))
-    elif isinstance(rooms, str | os.PathLike | pd.DataFrame) or hasattr(rooms, "read"):
-        table = read_table(rooms, {}, usual=_USUAL, handy={"service": RULES["service"][0]}, roster=True)
-        names = names_in(table, "room", "Head it Room.")
-        doubts += table.doubts
-        unused = [quoted(heading) for heading in table.all_headings if heading not in table.headings.values()]
-        if unused and (absent := [role for role in _USUAL if role not in table.cells]):
-            doubts.append(
-                f"The rooms have no column headed {' or '.join(absent)}, so that comes from the arguments. "
-                f"These columns are not used: {listed(unused)}."
-            )
+    table = read_columns(rooms, ROOMS) if is_table(rooms) else None
+    if table is None:
+        names = _names(rooms)
     else:
-        entries = list(rooms) if isinstance(rooms, Iterable) and not isinstance(rooms, Mapping) else []
-        names = tuple(map(as_text, entries))
-        if not (names and all(names) and all(map(pd.api.types.is_scalar, entries))):
-            raise InputError(
-                "rooms must be a count, a list of names, or a file or DataFrame with the columns room, opens, "
-                "closes and cost."
-            )
+        table.require_no_faults()
+        names = tuple(table["name"])
+        doubts += table.doubts
     require("The number of rooms", len(names), len(names) <= _MOST_ROOMS, f"at most {_MOST_ROOMS}")
-    cited = [quoted(name) if table is None else table.cite("name", row) for row, name in enumerate(names)]
+    cited = [quoted(name) if table is None else table.table.cite_row(row) for row, name in enumerate(names)]
     for room, name in enumerate(names):
         if name in names[:room]:
             raise InputError(f"The room {cited[room]} is listed twice; each must have a name of its own.")
-    opening, closing = _times("opens", opens, table, cited), _times("closes", closes, table, cited)
+    opening = _times("opens", opens, table, names)
+    closing = _times("closes", closes, table, names)
     length = np.where(closing > opening, closing - opening, closing - opening + _DAY)
     for room in np.flatnonzero((closing <= opening) & (length > LONGEST_NIGHT / 60)).tolist():
         raise InputError(
@@ -86,55 +97,40 @@ def as_rooms(rooms: Any, opens: Any, closes: Any, cost: Any, doubts: list[str]) 
             f"clock, and a night may last {LONGEST_NIGHT // 3600} hours."
         )
     start = float(opening.min())
-    services = (table and labels_in(table, "service")) or (None,) * len(names)
-    services = tuple(None if str(name).lower() in ("any", "all") else name for name in services)
-    return Rooms(
-        names, start, opening - start, opening - start + length, _costs(cost, table, cited), services
-    )
+    services = (None,) * len(names) if table is None else tuple(table["service"])
+    costs = as_vector("cost", in_order_of(names, "cost", cost), len(names), per="room", nonnegative=True)
+    if table is not None and "cost" in table:
+        costs = table["cost"]
+    return Rooms(names, start, opening - start, opening - start + length, costs, services)
 
 
-def _times(role: str, given: Any, table: Table | None, cited: list[str]) -> Floats:
-    cells = [given] * len(cited) if np.ndim(given) == 0 else list(given)
-    if len(cells) != len(cited):
+def _names(rooms: Any) -> tuple[str, ...]:
+    if isinstance(rooms, numbers.Real):
+        count = as_count("rooms", rooms)
+        require("rooms", float(count), count <= _MOST_ROOMS, f"at most {_MOST_ROOMS}")
+        return tuple(f"Room {number + 1}" for number in range(count))
+    entries = list(rooms) if isinstance(rooms, Iterable) and not isinstance(rooms, Mapping) else []
+    names = tuple(map(as_text, entries))
+    if not (names and all(names) and all(map(pd.api.types.is_scalar, entries))):
         raise InputError(
-            f"{role} has {len(cells)} entries; it must be one time, or {len(cited)}, one per room."
+            "rooms must be a count, a list of names, or a file or DataFrame with the columns room, opens, "
+            "closes and cost."
         )
-    if table is not None and role in table.cells:
-        cells = [
-            own if as_value_text(own) else cell for own, cell in zip(table.cells[role], cells, strict=True)
-        ]
-    minutes = np.array([minute_of_day(cell) for cell in cells])
-    for room in np.flatnonzero(np.isnan(minutes)):
+    return names
+
+
+def _times(role: str, given: Any, table: Reading | None, names: tuple[str, ...]) -> Floats:
+    """A room's own cell beats the argument."""
+    given = in_order_of(names, role, given)
+    cells = [given] * len(names) if np.ndim(given) == 0 else list(given)
+    if len(cells) != len(names):
         raise InputError(
-            f"{role} is {quoted(cells[room])} for the room {cited[room]}; it must be a time of day, such as "
-            "'08:30' or '4:30 PM'."
+            f"{role} has {len(cells)} entries; it must be one time, or {len(names)}, one per room."
         )
+    minutes = np.full(len(names), np.nan) if table is None else table[role].copy()
+    unsaid = np.flatnonzero(np.isnan(minutes))
+    minutes[unsaid] = read_cells([cells[room] for room in unsaid], Column(role, Kind.TIME, filled=True))
     return minutes
-
-
-def _costs(given: Any, table: Table | None, cited: list[str]) -> Floats:
-    costs = as_vector("cost", given, len(cited), per="room", nonnegative=True)
-    if table is None or "cost" not in table.cells:
-        return costs
-    cells = table.cells["cost"]
-    texts = [as_value_text(cell).strip("$€£¥ ") for cell in cells]
-    point = np.array([read_number(text, ".") if text else np.nan for text in texts])
-    comma = np.array([read_number(text, ",") if text else np.nan for text in texts])
-    comma = np.where([isinstance(cell, str) for cell in cells], comma, point)
-    try:
-        costs = settle_decimal(point, comma, table, "cost", None)
-    except InputError:
-        # Only the ratios matter, so a column that can be read two ways throughout gives the same plan.
-        if np.ptp(point / comma) > 1e-6:
-            raise InputError(
-                "The rooms' costs can be read two ways; write them with no separators."
-            ) from None
-        costs = np.maximum(point, comma)
-    for room in np.flatnonzero(~(np.isfinite(costs) & (costs >= 0))):
-        raise InputError(
-            f"cost is {quoted(cells[room])} for the room {cited[room]}; it must be a number, 0 or more."
-        )
-    return costs
 
 
 def on_the_days_clock(times: Floats, rooms: Rooms) -> Floats:

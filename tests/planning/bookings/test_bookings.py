@@ -168,9 +168,9 @@ GOOD = "2024-01-01,2024-01-02,2024-01-09,routine,3,30"
         ("2024-01-01,2024-01-09,2024-01-02,routine,3,30", "due date, '2024-01-02', is before the ready date"),
         ("2024-01-01,2024-01-02,2024-01-09,routine,3,241", "241 minutes is longer than the capacity"),
         ("2024-01-01,2024-01-02,2024-01-09,P9,3,30", "priority 'P9' is unknown"),
-        ("2024-01-01,2024-01-02,2024-01-09,,3,30", "priority, '', is empty"),
+        ("2024-01-01,2024-01-02,2024-01-09,,3,30", "priority is empty"),
         ("2024-01-01,2024-01-02,soon,routine,3,30", "'soon', is no date"),
-        ("2024-01-01,2024-01-02,2204-01-09,routine,3,30", "over ten years"),
+        ("2024-01-01,2024-01-02,2104-01-09,routine,3,30", "over ten years"),
         ("2024-01-01,2024-01-02,2024-01-09,routine,2.5,30", "no whole number"),
         ("2024-01-01,2024-01-02,2024-01-09,routine,1000000000,30", "no whole number from 1 to 1,000"),
         ("2024-01-01,2024-01-02,2024-01-09,routine,3,0", "no length"),
@@ -217,7 +217,7 @@ def test_a_faulty_calendar_is_named_by_its_line(rows, message):
         ({"holidays": ["Easter"]}, "holidays has 'Easter'"),
         ({"late_cost": {"urgent": -1}}, "not negative"),
         ({"policy": "price"}, "Did you mean 'prices'"),
-        ({"requests": NEW.drop(columns="due")}, "In requests: No column holds the due date"),
+        ({"requests": NEW.drop(columns="due")}, "In requests: No column of the requests holds the due date"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

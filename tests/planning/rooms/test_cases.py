@@ -92,13 +92,16 @@ def test_a_repeated_name_is_kept_with_a_warning():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("name,group,latest\nA,hip,\n\nBo,hip,soon\n", r"'Bo' \(line 4\) has the latest start 'soon'"),
-        ("name,group,earliest\nA,hip,8.5\n", r"'A' \(line 2\) has the earliest start '8.5'"),
-        ("name,group,window\nA,hip,morning\n", r"'A' \(line 2\) has the window 'morning'"),
-        ("name,group,window,latest\nA,hip,8-9,10\n", "both a window and"),
-        ("name,group\nA,hip\n,knee\n", "line 3 has no name"),
-        ("who,group\nA,hip\n", "No column holds the cases' names.*'who'"),
-        ("name,group\n" + "A,hip\n" * 30 + "Lee, Ann,hip\n", "Line 32 has 3 cells"),
+        (
+            "name,group,latest\nA,hip,\n\nBo,hip,soon\n",
+            r"line 4 \('Bo'\), the latest start, 'soon', is no time",
+        ),
+        ("name,group,earliest\nA,hip,8.5\n", r"line 2 \('A'\), the earliest start, '8.5', is no time"),
+        ("name,group,window\nA,hip,morning\n", r"line 2 \('A'\), the window, 'morning', is no span"),
+        ("name,group,window,latest\nA,hip,8-9,10\n", "stands beside an earliest or latest"),
+        ("name,group\nA,hip\n,knee\n", "line 3, the case's name is empty"),
+        ("who,group\nA,hip\n", "No column of the case list holds the case's name.*'who'"),
+        ("name,group\n" + "A,hip\n" * 30 + "Lee, Ann,hip\n", "line 32, the row has 3 cells"),
         ("name,group\n", "no rows below"),
         ("name,group\n" + "A,hip\n" * 201, "at most 200"),
     ],

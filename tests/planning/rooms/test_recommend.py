@@ -140,7 +140,7 @@ def test_a_day_with_no_plan_is_explained_by_name(cases, message):
         (("Ann", "m60"), {"risk": 10}, "risk is 10"),
         (("Ann", "m60"), {"rooms": ["A", "A"]}, "'A' is listed twice"),
         (("Ann", "m60"), {"rooms": {"A": 1}}, "rooms must be a count"),
-        (("Ann", "m60"), {"rooms": pd.DataFrame({"room": ["A"], "cost": ["dear"]})}, r"'dear'.*\(line 2\)"),
+        (("Ann", "m60"), {"rooms": pd.DataFrame({"room": ["A"], "cost": ["dear"]})}, r"line 2 .*'dear'"),
     ],
 )
 def test_bad_input_is_explained_by_name(case, arguments, message):

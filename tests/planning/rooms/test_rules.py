@@ -222,7 +222,7 @@ def read(text, **arguments):
 )
 def test_a_rule_that_was_not_named_is_warned_of(heading, rule):
     text = f"name,group,{heading}\nA,hip,2\n"
-    assert f"pass {rule}={heading!r} to dsopt.read_cases" in read(text)[1]
+    assert f"Pass {rule}={heading!r} to dsopt.read_cases" in read(text)[1]
     assert read(text, **{rule: heading})[1] == ""
 
 
@@ -248,7 +248,7 @@ def test_priorities_in_several_forms(typed):
 
 @pytest.mark.parametrize(("rule", "cell"), [("priority", "red"), ("minutes", "long"), ("minutes", "0")])
 def test_a_bad_cell_is_named(rule, cell):
-    with pytest.raises(InputError, match=rf"'{cell}' \(line 3\)"):
+    with pytest.raises(InputError, match=rf"line 3 .*'{cell}'"):
         read(f"name,x\nA,1\nB,{cell}\n", **{rule: "x"})
 
 
