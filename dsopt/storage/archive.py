@@ -5,7 +5,6 @@ import json
 import math
 import os
 import zipfile
-import zlib
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -14,30 +13,26 @@ import numpy as np
 from numpy.lib import format as npy
 
 import dsopt
+from dsopt.arguments import as_number
 from dsopt.errors import InputError
 from dsopt.files import write_whole
-from dsopt.storage.encoding import NUMERIC, Decoder, Encoder
+from dsopt.storage.encoding import NUMERIC, Decoder, Encoder, Node, arrays_named_in
 from dsopt.storage.fields import UnknownFieldError
 
 FORMAT_VERSION = 1
 _DOCUMENT = "dsopt.json"
-# What zipfile, json, NumPy and the constructors raise when their input is not what `save` writes.
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    ArithmeticError,
-    AttributeError,
-    EOFError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-)
+# A file may unpack to this many bytes, or to this many times its own size if that is more.
+_LEAST_ALLOWED = 256 * 10**6
+_GROWTH_ALLOWED = 200
+# At worst, a byte of JSON takes this many in memory: "[]," becomes two lists.
+_BYTES_PER_JSON_BYTE = 40
 
 
-def save(value: Any, path: str | os.PathLike[str]) -> Path:
+class _UnreadableError(Exception):
+    """The file is whole, but is not one that this dsopt opens. The message follows the file's name."""
+
+
+def save(value: object, path: str | os.PathLike[str]) -> Path:
     """Write an uncertainty, a problem or a result, or a list or dict of them, to one file at exactly `path`.
 
     What cannot be stored, such as a function, is refused by name. A file that is already there is replaced
@@ -46,12 +41,17 @@ def save(value: Any, path: str | os.PathLike[str]) -> Path:
     return write_whole(_as_path(path), to_bytes(value))
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """What `save` wrote. The file holds only data, and a problem in it is validated as any new problem is."""
-    return from_bytes(_as_path(path).read_bytes(), os.fspath(path))
+def load(path: str | os.PathLike[str], *, size_limit: float | None = None) -> Any:
+    """What `save` wrote. The file holds only data, and a problem in it is validated as any new problem is.
+
+    `size_limit` is the most bytes that it may unpack to: by default 256 MB, or 200 times its size if that is more.
+    """
+    if size_limit is not None:
+        size_limit = as_number("size_limit", size_limit, positive=True)
+    return from_bytes(_as_path(path).read_bytes(), os.fspath(path), size_limit)
 
 
-def _as_path(path: Any) -> Path:
+def _as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is a {type(path).__name__}; it must be the name of a file.")
     if Path(path).is_dir():
@@ -59,9 +59,10 @@ def _as_path(path: Any) -> Path:
     return Path(path)
 
 
-def to_bytes(value: Any) -> bytes:
+def to_bytes(value: object) -> bytes:
     """Equal values give equal bytes: the archive holds no dates."""
-    encoder, content = Encoder(), io.BytesIO()
+    encoder = Encoder()
+    content = io.BytesIO()
     try:
         encoded = encoder.encode(value, "value")
     except RecursionError:
@@ -77,38 +78,70 @@ def to_bytes(value: Any) -> bytes:
 
 def _entry(name: str) -> zipfile.ZipInfo:
     entry = zipfile.ZipInfo(name)
-    entry.create_system, entry.external_attr = 3, 0o100644 << 16
+    entry.create_system = 3  # Unix, whatever system writes it.
+    entry.external_attr = 0o100644 << 16
     return entry
 
 
-def from_bytes(content: bytes, name: str) -> Any:
+def from_bytes(content: bytes, name: str, size_limit: float | None = None) -> Any:
     if not content.startswith(b"PK"):
         raise InputError(f"{name} is {'not' if content else 'empty, and not'} a file that dsopt.save wrote.")
+    allowed = size_limit or max(_LEAST_ALLOWED, _GROWTH_ALLOWED * len(content))
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        if _DOCUMENT in archive.namelist():
-            document = json.loads(archive.read(_DOCUMENT))
-            if (version := document["dsopt_format"]) <= FORMAT_VERSION:
-                return Decoder(cache(partial(_read_array, archive))).decode(document["value"])
-            reason = (
-                f"has format version {version}, and this dsopt reads up to version {FORMAT_VERSION}. "
-                "It comes from a newer dsopt: upgrade to open it."
-            )
-        else:
-            reason = f"is not a file that dsopt.save wrote, or is damaged: it holds no {_DOCUMENT}."
+        return _unpacked(zipfile.ZipFile(io.BytesIO(content)), allowed)
+    except _UnreadableError as reason:
+        raise InputError(f"{name} {reason}") from None
     except UnknownFieldError as error:
-        reason = (
-            f"seems to come from a newer dsopt: {error}, which this one does not know. Upgrade to open it."
-        )
-    except _DAMAGE as error:
+        raise InputError(
+            f"{name} seems to come from a newer dsopt: {error}, which this one does not know. Upgrade to open it."
+        ) from None
+    # zipfile, json, NumPy and the constructors each have errors of their own for what `save` never writes.
+    except Exception as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(f"{name} is damaged or incomplete ({cause}). Get a new copy of it.") from error
-    raise InputError(f"{name} {reason}")
+        raise InputError(
+            f"{name} is damaged or incomplete ({cause or type(error).__name__}). Get a new copy of it."
+        ) from error
+
+
+def _unpacked(archive: zipfile.ZipFile, allowed: float) -> object:
+    if _DOCUMENT not in archive.namelist():
+        raise _UnreadableError(
+            f"is not a file that dsopt.save wrote, or is damaged: it holds no {_DOCUMENT}."
+        )
+    size = _BYTES_PER_JSON_BYTE * archive.getinfo(_DOCUMENT).file_size
+    _require_room(size, allowed)
+    document = json.loads(_read(archive, _DOCUMENT))
+    if (version := document["dsopt_format"]) > FORMAT_VERSION:
+        raise _UnreadableError(
+            f"has format version {version}, and this dsopt reads up to version {FORMAT_VERSION}. "
+            "It comes from a newer dsopt: upgrade to open it."
+        )
+    value: Node = document["value"]
+    size += sum(archive.getinfo(name).file_size for name in arrays_named_in(value))
+    _require_room(size, allowed)
+    return Decoder(cache(partial(_read_array, archive))).decode(value)
+
+
+def _require_room(size: int, allowed: float) -> None:
+    if size > allowed:
+        raise _UnreadableError(
+            f"is damaged or too large: it would unpack to {size / 1e6:,.0f} MB, and the limit is "
+            f"{allowed / 1e6:,.0f} MB. If you trust the file, give dsopt.load a larger size_limit, in bytes."
+        )
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> bytes:
+    """An entry, of which no more is unpacked than the size that it states."""
+    entry = archive.getinfo(name)
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is packed in a way that cannot be unpacked a little at a time")
+    with archive.open(entry) as file:
+        return file.read(entry.file_size + 1)  # Reading past the end verifies the checksum.
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     """The header is held against the bytes that are there, so a false one cannot ask for memory."""
-    content = archive.read(name)
+    content = _read(archive, name)
     file = io.BytesIO(content)
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, by_column, dtype = read_header(file)

@@ -3,10 +3,11 @@
 What JSON cannot say by itself is an object whose "type" says what it is. docs/saving.md lists them.
 """
 
+import json
 import math
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +15,12 @@ from dsopt.errors import InputError
 from dsopt.storage.catalogue import STORED, class_at, stored_name, why_refused
 from dsopt.storage.fields import UnknownFieldError, fields_of, rebuild
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from scipy import stats
+
+# A value as `json` reads it. Only its "type" can tell what an object's keys hold.
+Node = Any
 NUMERIC = "biuf"
 _OTHER_COLUMNS = ("object", "str", "string", "boolean", "Int64", "Float64")
 
@@ -25,7 +32,7 @@ class Encoder:
         self.arrays: dict[str, np.ndarray] = {}
         self._files: dict[int, str] = {}
 
-    def encode(self, value: Any, where: str) -> Any:
+    def encode(self, value: Any, where: str) -> Node:
         """`where` is the way to the value, as in "value.durations", for the message if it is refused."""
         if isinstance(value, np.generic) and value.dtype.kind in NUMERIC + "U":
             value = value.item()
@@ -62,21 +69,21 @@ class Encoder:
             what = f"the function {value.__name__}"
         raise InputError(f"{where} is {what}, which cannot be saved: {why_refused(kind)}.")
 
-    def _table(self, frame: Any, where: str) -> dict[str, Any]:
+    def _table(self, frame: "pd.DataFrame", where: str) -> Node:
         columns = [self._column(column, f"{where}[{name!r}]") for name, column in frame.items()]
         axes = {"index": frame.index, "columns": frame.columns}
         return {"type": "table", "data": columns} | {
             key: self._labels(labels, f"{where}.{key}") for key, labels in axes.items()
         }
 
-    def _labels(self, labels: Any, where: str) -> dict[str, Any]:
+    def _labels(self, labels: "pd.Index", where: str) -> Node:
         names = self.encode(list(labels.names), f"{where}.names")
         if type(labels).__name__ == "RangeIndex":
             return {"names": names, "range": [labels.start, labels.stop, labels.step]}
         levels = [self._column(labels.get_level_values(level), where) for level in range(labels.nlevels)]
         return {"names": names, "levels": levels}
 
-    def _column(self, column: Any, where: str) -> dict[str, Any]:
+    def _column(self, column: "pd.Series | pd.Index", where: str) -> Node:
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in NUMERIC:
             return self.encode(column.to_numpy(copy=True), where)
         if str(column.dtype) not in _OTHER_COLUMNS:
@@ -84,7 +91,7 @@ class Encoder:
         entries = column.to_numpy(dtype=object, na_value=None).tolist()
         return {"type": "column", "dtype": str(column.dtype), "items": self.encode(entries, where)}
 
-    def _distribution(self, source: Any, where: str) -> dict[str, Any]:
+    def _distribution(self, source: object, where: str) -> Node:
         family = getattr(source, "dist", source)
         name = getattr(family, "name", None)
         if type(family) is not type(_scipy_family(name) or Encoder):
@@ -98,21 +105,43 @@ class Encoder:
         return {"type": "distribution", "name": name} | encoded
 
 
-def _scipy_family(name: Any) -> Any:
+def _scipy_family(name: object) -> "stats.rv_continuous | stats.rv_discrete | None":
     """One of SciPy's families of distributions, and nothing else that the module holds."""
     from scipy import stats
 
-    family = vars(stats).get(name)
+    family = vars(stats).get(str(name))
     return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
 
 
+def arrays_named_in(node: Node, seen: set[str] | None = None) -> Iterator[str]:
+    """The file of each array, as often as decoding may have to copy it."""
+    seen = set() if seen is None else seen
+    if isinstance(node, dict):
+        if node.get("type") == "array":
+            yield node["file"]
+        elif "fields" in node and "type" in node:
+            text = json.dumps(node)
+            if text in seen:  # `Decoder` builds it only once.
+                return
+            seen.add(text)
+        node = list(node.values())
+    if isinstance(node, list):
+        for item in node:
+            if isinstance(item, dict | list):
+                yield from arrays_named_in(item, seen)
+
+
 class Decoder:
-    """`read_array` gives the read-only array in a file of the archive."""
+    """`read_array` gives the read-only array in a file of the archive.
+
+    Many results may refer to one large problem. It is built once, and they share it as they did when saved.
+    """
 
     def __init__(self, read_array: Callable[[str], np.ndarray]) -> None:
         self._read_array = read_array
+        self._built: dict[str, object] = {}
 
-    def decode(self, node: Any) -> Any:
+    def decode(self, node: Node) -> Any:
         if isinstance(node, list):
             return [self.decode(item) for item in node]
         if not isinstance(node, dict):
@@ -133,10 +162,13 @@ class Decoder:
                 return family(*self.decode(node["args"]), **self.decode(node["keywords"]))
         if name not in STORED:
             raise UnknownFieldError(f"it holds a value of the type {node.get('name', name)!r}")
-        fields = {key: self.decode(item) for key, item in node["fields"].items()}
-        return rebuild(name, class_at(STORED[name]), fields)
+        text = json.dumps(node)
+        if text not in self._built:
+            fields = {key: self.decode(item) for key, item in node["fields"].items()}
+            self._built[text] = rebuild(name, class_at(STORED[name]), fields)
+        return self._built[text]
 
-    def _table(self, node: dict[str, Any]) -> Any:
+    def _table(self, node: Node) -> "pd.DataFrame":
         import pandas as pd
 
         index = self._labels(node["index"])
@@ -145,7 +177,7 @@ class Decoder:
         frame.index, frame.columns = index, self._labels(node["columns"])
         return frame
 
-    def _labels(self, node: dict[str, Any]) -> Any:
+    def _labels(self, node: Node) -> "pd.Index":
         import pandas as pd
 
         names = self.decode(node["names"])
@@ -156,7 +188,7 @@ class Decoder:
             return pd.MultiIndex.from_arrays(levels, names=names)
         return pd.Index(levels[0], dtype=levels[0].dtype, name=names[0])
 
-    def _column(self, node: dict[str, Any]) -> Any:
+    def _column(self, node: Node) -> "pd.Series":
         import pandas as pd
 
         if node["type"] != "column":

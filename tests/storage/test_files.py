@@ -113,3 +113,30 @@ def test_an_array_is_never_unpickled_or_believed_about_its_size():
 def test_a_field_that_an_older_file_lacks_takes_its_default():
     older = edited(PROBLEM, lambda file: file["value"]["fields"].pop("overtime_cost"))
     assert_same(PROBLEM, from_bytes(older, "day"))
+
+
+def test_a_small_file_cannot_unpack_to_gigabytes(tmp_path):
+    repeated = edited([np.zeros(500_000)] * 1000)
+    nested = edited(0, lambda file: file.update(value=[[]] * 2_000_000))
+    for content in (repeated, nested):
+        assert len(content) < 100_000
+        with pytest.raises(InputError, match=r"would unpack to [\d,]+ MB, and the limit is 256 MB"):
+            from_bytes(content, "day")
+    path = dsopt.save([np.zeros(1000)] * 10, tmp_path / "ten")
+    with pytest.raises(InputError, match="size_limit"):
+        dsopt.load(path, size_limit=80_000)
+    assert len(dsopt.load(path, size_limit=200_000)) == 10
+
+
+def test_a_problem_that_many_values_share_counts_once():
+    large = appointments.Problem(dsopt.Scenarios(np.ones((50_000, 10))), 6)
+    loaded = from_bytes(to_bytes([large] * 300), "day")
+    assert_same(large, loaded[-1])
+    assert loaded[0] is loaded[-1]
+
+
+def test_a_header_that_is_not_python_is_damage():
+    array = io.BytesIO()
+    np.save(array, np.ones(2))
+    with pytest.raises(InputError, match="damaged"):
+        from_bytes(edited(np.ones(2), array0=array.getvalue().replace(b"(2,)", b"(2, ")), "day")
