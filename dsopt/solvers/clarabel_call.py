@@ -1,15 +1,18 @@
 """One call to Clarabel, which the time limit and Ctrl-C can stop."""
 
 import os
-from typing import Any, Literal
+from typing import Literal
 
 import clarabel
+import scipy.sparse as sp
 
 from dsopt.arguments import Floats
 from dsopt.solvers.limits import Limits
 
 # "inaccurate" and "stopped" may still carry a point, which proves nothing until it is checked.
 Ending = Literal["optimal", "inaccurate", "stopped", "infeasible", "unbounded", "failed"]
+# The value of one of Clarabel's own settings.
+Setting = float | bool | str
 
 _CLARABEL_ENDINGS: dict[str, Ending] = {
     "Solved": "optimal",
@@ -25,8 +28,14 @@ _LOADED_IN = os.getpid()
 
 
 def run_clarabel(
-    quadratic: Any, cost: Floats, rows: Any, offset: Floats, cones: list[Any], limits: Limits, **settings: Any
-) -> tuple[Ending, Any]:
+    quadratic: sp.csc_matrix,
+    cost: Floats,
+    rows: sp.csc_matrix,
+    offset: Floats,
+    cones: list[object],
+    limits: Limits,
+    **settings: Setting,
+) -> tuple[Ending, "clarabel.DefaultSolution"]:
     """Clarabel on its own standard form, asked after each iteration whether to stop."""
     chosen = clarabel.DefaultSettings()
     chosen.verbose = False

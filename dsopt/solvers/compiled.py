@@ -5,6 +5,9 @@ steps, and returns to Python several times a second.
 
 Numba keeps a kernel's machine code until that kernel's own file changes. The code includes every kernel that it
 calls and every constant that it reads, so here the cache is keyed on those too.
+
+That key, and the settings that shorten compiling, use parts of Numba that it does not promise to keep. If one has
+changed, the kernels do without it: they are compiled in each process, or more slowly, and give the same results.
 """
 
 import gc
@@ -14,6 +17,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 from dsopt.solvers.notice import NOTICE
@@ -23,7 +27,7 @@ from dsopt.solvers.stopwatch import COMPILING
 COMPILING.start()
 try:
     import numba
-    from numba.core import event
+    from numba.core import event  # Documented, as Numba's Event API.
 finally:
     COMPILING.stop()
 
@@ -31,6 +35,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 # Numba's settings for a kernel that makes no array. It needs no reference counts, which are slow to compile.
 LEAN = {"_nrt": False, "no_rewrites": True, "error_model": "numpy"}
+_UNDOCUMENTED = ("_nrt", "no_rewrites", "no_cfunc_wrapper", "no_cpython_wrapper")
 
 
 class _TimeCompiler(event.Listener):
@@ -46,26 +51,27 @@ class _AroundOurKernels(event.Listener):
 
     collecting = False
 
-    def on_start(self, happening: Any) -> None:
+    def on_start(self, happening: event.Event) -> None:
         if _is_ours(happening):
             if not NOTICE.active:
                 self.collecting = gc.isenabled()
                 gc.disable()
             NOTICE.start()
 
-    def on_end(self, happening: Any) -> None:
+    def on_end(self, happening: event.Event) -> None:
         if _is_ours(happening):
             NOTICE.stop()
             if self.collecting and not NOTICE.active:
                 gc.enable()
 
 
-def _is_ours(happening: Any) -> bool:
-    return getattr(happening.data["dispatcher"], "is_dsopt_kernel", False)
+def _is_ours(happening: event.Event) -> bool:
+    return getattr(happening.data.get("dispatcher"), "is_dsopt_kernel", False)
 
 
-event.register("numba:compiler_lock", _TimeCompiler())
-event.register("numba:compile", _AroundOurKernels())
+with suppress(ValueError):  # An event that Numba no longer knows.
+    event.register("numba:compiler_lock", _TimeCompiler())
+    event.register("numba:compile", _AroundOurKernels())
 
 
 @cache
@@ -86,37 +92,54 @@ def _fingerprint(family: str) -> str:
     return digest.hexdigest()
 
 
-def _cache_key(function: Any) -> tuple[Any, ...]:
+def _cache_key(function: FunctionType) -> tuple[str, str]:
     values = (function.__globals__.get(name) for name in function.__code__.co_names)
     package, _, rest = function.__module__.partition(".")
     sources = _fingerprint(rest.partition(".")[0]) if package == "dsopt" else ""
     return sources, repr([value for value in values if isinstance(value, int | float)])
 
 
-def _adapt_cache(store: Any, function: Any) -> None:
-    """Numba has no public way to do either of these. A test fails if one stops working."""
-    index, save = store._cache_file, store.save_overload
-    index._source_stamp = (index._source_stamp, _cache_key(function))
+def _keep_on_disk(compiled: "numba.core.dispatcher.Dispatcher") -> None:
+    """Keep the machine code on disk, under our key. Numba has no public way to add to the key."""
+    compiled.enable_caching()
+    store = compiled._cache
+    index = store._cache_file
+    index._source_stamp = (index._source_stamp, _cache_key(compiled.py_func))
+    save = store.save_overload
 
-    def save_if_possible(*arguments: Any) -> None:
+    def save_if_possible(*arguments: object) -> None:
         with suppress(OSError):  # On a full disk the kernel still runs, and is compiled again next time.
             save(*arguments)
 
     store.save_overload = save_if_possible
 
 
-def kernel_with(**settings: Any) -> Callable[[_Function], _Function]:
+@cache
+def _is_understood(setting: str) -> bool:
+    if setting not in _UNDOCUMENTED:
+        return True
+    try:
+        return hasattr(numba.core.cpu.CPUTargetOptions, setting)
+    except AttributeError:
+        return False
+
+
+def kernel_with(**settings: object) -> Callable[[_Function], _Function]:
     """`kernel` with further `numba.njit` settings, such as inline="always"."""
+    # Nothing calls a kernel through a C pointer, so that wrapper would only cost compile time.
+    wanted = {"nogil": True, "no_cfunc_wrapper": True} | settings
+    jit = numba.njit(**{name: value for name, value in wanted.items() if _is_understood(name)})
 
     def compile_lazily(function: _Function) -> _Function:
         if numba.config.DISABLE_JIT:
             return function
-        # Nothing calls a kernel through a C pointer, so that wrapper would only cost compile time.
-        compiled = numba.njit(**{"nogil": True, "no_cfunc_wrapper": True} | settings)(function)
+        try:
+            compiled = jit(function)
+            _keep_on_disk(compiled)
+        except Exception:
+            # The install is read-only, or Numba's cache has changed. One without our key could be stale.
+            compiled = jit(function)
         compiled.is_dsopt_kernel = True
-        with suppress(RuntimeError):  # A read-only install has nowhere to keep the cache.
-            compiled.enable_caching()
-            _adapt_cache(compiled._cache, function)
         return compiled
 
     return compile_lazily

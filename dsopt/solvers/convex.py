@@ -4,17 +4,16 @@ import math
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
 import dsopt.solvers.highs  # noqa: F401 - cvxpy's calls of HiGHS need its guard against forks too.
 from dsopt.errors import InputError
 from dsopt.solvers.choice import Kind, choose_solver, default_for_cvxpy
-from dsopt.solvers.clarabel_call import Ending, run_clarabel
+from dsopt.solvers.clarabel_call import Ending, Setting, run_clarabel
 from dsopt.solvers.limits import Limits
 
 _CVXPY_ENDINGS: dict[str, Ending] = {
@@ -36,7 +35,7 @@ class Outcome:
 
 
 def solve_model(
-    model: cp.Problem, limits: Limits, *, solver: str | None = None, **clarabel_settings: Any
+    model: cp.Problem, limits: Limits, *, solver: str | None = None, **clarabel_settings: Setting
 ) -> Outcome:
     """Where nobody named a solver, a licensed MOSEK that fails or stalls gives way to the open one."""
     kind: Kind = "linear" if model.is_lp() else "conic"
@@ -48,7 +47,9 @@ def solve_model(
     return _solve_on(solver or choose_solver(limits.solver, kind), model, limits, clarabel_settings)
 
 
-def _solve_on(solver: str, model: cp.Problem, limits: Limits, clarabel_settings: dict[str, Any]) -> Outcome:
+def _solve_on(
+    solver: str, model: cp.Problem, limits: Limits, clarabel_settings: dict[str, Setting]
+) -> Outcome:
     if limits.stopped:
         return Outcome("stopped", solver, None)
     with warnings.catch_warnings():
@@ -78,25 +79,35 @@ def _solve_on_mosek(model: cp.Problem, limits: Limits) -> Ending:
     return _CVXPY_ENDINGS.get(model.status, "failed")
 
 
-def _solve_on_clarabel(model: cp.Problem, limits: Limits, settings: dict[str, Any]) -> Ending:
+def _solve_on_clarabel(model: cp.Problem, limits: Limits, settings: dict[str, Setting]) -> Ending:
     """cvxpy compiles the model, but Clarabel is called directly: only then can Ctrl-C reach it."""
     data, chain, inverse = model.get_problem_data("CLARABEL", solver_opts={})
+    try:
+        from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+    except ImportError:  # cvxpy does not promise this function. Its own call keeps the time limit, at least.
+        model.solve(solver="CLARABEL", **settings, **_time_limit("CLARABEL", limits.remaining))
+        return _CVXPY_ENDINGS.get(model.status, "failed")
     quadratic = sp.csc_matrix(sp.triu(data["P"]) if "P" in data else (len(data["c"]),) * 2)
     cones = dims_to_solver_cones(data["dims"])
     ending, solution = run_clarabel(
         quadratic, np.asarray(data["c"]), data["A"], data["b"], cones, limits, **settings
     )
+    if ending == "inaccurate":
+        if not np.isfinite(solution.x).all():
+            return "failed"
+        # cvxpy would discard the point at which Clarabel stalled, or ran out of iterations.
+        fields = {name: getattr(solution, name) for name in dir(solution) if not name.startswith("_")}
+        solution = SimpleNamespace(**fields | {"status": "AlmostSolved"})
     if ending in ("optimal", "inaccurate"):
         model.unpack_results(solution, chain, inverse)
-        if model.status not in ("optimal", "optimal_inaccurate"):
-            return "failed"
     return ending
 
 
-def _time_limit(solver: str, seconds: float) -> dict[str, Any]:
+def _time_limit(solver: str, seconds: float) -> dict[str, object]:
     if math.isinf(seconds):
         return {}
-    settings: dict[str, dict[str, Any]] = {
+    settings: dict[str, dict[str, object]] = {
+        "CLARABEL": {"time_limit": seconds},
         "HIGHS": {"time_limit": seconds},
         "SCIP": {"scip_params": {"limits/time": seconds}},
         "MOSEK": {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},

@@ -7,9 +7,11 @@ import numba
 import numpy as np
 import pyscipopt
 import pytest
+from cvxpy.reductions.solvers.conic_solvers import clarabel_conif
 from numba.core import caching
 
-from dsopt.solvers.compiled import kernel
+from dsopt.solvers import compiled
+from dsopt.solvers.compiled import LEAN, kernel, kernel_with
 from dsopt.solvers.conic import ConeProgram, symmetric, triangle
 from dsopt.solvers.convex import solve_model
 from dsopt.solvers.highs import LinearProgram
@@ -161,3 +163,37 @@ def test_compiling_is_announced_and_loading_is_not(progress, tmp_path, monkeypat
             kernel(lambda x: x + 3)(1)
         assert ("compiling, first use only" in capsys.readouterr().err) == announced
         assert gc.isenabled()
+
+
+@pytest.mark.parametrize("stall", [{"max_iter": 3}, {"min_terminate_step_length": 0.999}])
+def test_a_stalled_clarabel_is_inaccurate_and_keeps_its_point(stall):
+    model = top_eigenvalue_model()
+    outcome = solve_model(model, Limits(), solver="CLARABEL", **stall)
+    assert outcome.ending == "inaccurate" and model.variables()[0].value is not None
+
+
+def test_cvxpy_may_move_its_private_function(monkeypatch):
+    """cvxpy's own call goes on to use it, under another name."""
+    solve = clarabel_conif.CLARABEL.solve_via_data
+    moved = type(solve)(solve.__code__, dict(solve.__globals__), argdefs=solve.__defaults__)
+    monkeypatch.setattr(clarabel_conif.CLARABEL, "solve_via_data", moved)
+    monkeypatch.delattr(clarabel_conif, "dims_to_solver_cones")
+    outcome = solve_model(top_eigenvalue_model(), Limits(time_limit=100), solver="CLARABEL")
+    assert outcome.value == pytest.approx(np.linalg.eigvalsh(MATRIX)[-1], rel=1e-7)
+
+
+def test_numba_may_rename_what_is_private(monkeypatch):
+    start = caching.Cache.__init__
+
+    def renamed(store, function):
+        start(store, function)
+        store.index_file = vars(store).pop("_cache_file")
+
+    monkeypatch.setattr(caching.Cache, "__init__", renamed)
+    monkeypatch.setattr(compiled, "_UNDOCUMENTED", ("a_dropped_setting",))
+
+    @kernel_with(**LEAN, a_dropped_setting=True)
+    def double(number):
+        return 2 * number
+
+    assert double(21) == 42 and double.stats.cache_path is None
