@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from tqdm.auto import tqdm
 
@@ -96,12 +96,10 @@ def _by_name(argument: str, given: object) -> dict[Hashable, object]:
         found = "empty" if isinstance(given, Mapping) else f"a {type(given).__name__}"
         example = "{'monday': problem}" if argument == "problems" else "{'default': 'auto', 'mine': function}"
         raise InputError(f"{argument} is {found}; it must be a dict by name, such as {example}.")
-    named: dict[Hashable, object] = {
-        name if isinstance(name, numbers.Real) else str(name): value for name, value in given.items()
-    }
+    named = {name if isinstance(name, numbers.Real) else str(name): value for name, value in given.items()}
     if len(named) < len(given):
         raise InputError(f"{argument} has two names that read the same; each must have its own.")
-    return named
+    return cast(dict[Hashable, object], named)
 
 
 def _as_seeds(seeds: object) -> list[int]:

@@ -2,15 +2,15 @@
 
 import math
 import os
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats, as_choice, as_number
 from dsopt.comparison.audit import audit
-from dsopt.comparison.latex import latex_of
+from dsopt.comparison.latex import latex_of, latex_of_summary
 from dsopt.comparison.record import Record
 from dsopt.errors import InputError
 from dsopt.estimate import estimate_mean
@@ -18,7 +18,8 @@ from dsopt.export import write_csv
 from dsopt.files import write_whole
 from dsopt.result import Result, relative_gap
 
-Key = tuple[Any, Any, int]
+# A run's problem, method and seed.
+Key = tuple[Hashable, Hashable, int]
 _KEY = ["problem", "method", "seed"]
 _FACTS = ["valid", "status", "objective", "bound", "seconds", "message", "timed_out"]
 _FAILED = ("invalid", "error", "refused", "interrupted")
@@ -37,13 +38,15 @@ class Study:
     """
 
     def __init__(
-        self, records: dict[Key, Record], signs: dict[Any, float], time_limit: float | None, gap: float
+        self, records: dict[Key, Record], signs: dict[Hashable, float], time_limit: float | None, gap: float
     ) -> None:
-        self.time_limit, self.gap, self._signs = time_limit, gap, signs
+        self.time_limit = time_limit
+        self.gap = gap
+        self._signs = signs
         self.results = {key: record.answer for key, record in records.items()}
         self.outputs = {key: record.output for key, record in records.items()}
-        self._best: dict[Any, float | None] = {}
-        keys: dict[Any, list[Key]] = {problem: [] for problem in signs}
+        self._best: dict[Hashable, float | None] = {}
+        keys: dict[Hashable, list[Key]] = {problem: [] for problem in signs}
         for key in records:
             keys[key[0]].append(key)
         rows = []
@@ -85,7 +88,7 @@ class Study:
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
-    def paired(self, baseline: Any = None, *, measure: str = "objective") -> pd.DataFrame:
+    def paired(self, baseline: Hashable = None, *, measure: str = "objective") -> pd.DataFrame:
         """Each method against `baseline` (the first by default) on the same problems, with a 95% interval.
 
         For "objective", "gap_to_best" and "seconds", `mean` is the method's figure less the baseline's. For
@@ -95,7 +98,8 @@ class Study:
         `verdict` is given only if more time could not overturn it.
         """
         as_choice("measure", measure, ("objective", "gap_to_best", "seconds", "speedup"))
-        timed, table = measure in ("seconds", "speedup"), self.table
+        timed = measure in ("seconds", "speedup")
+        table = self.table
         methods = table["method"].unique().tolist()
         baseline = methods[0] if baseline is None else baseline
         if baseline not in methods:
@@ -156,17 +160,18 @@ class Study:
         """
         curves = {}
         for method, runs in self.table.groupby("method", sort=False):
-            scored = [run for run in runs.itertuples() if self._best[run.problem] is not None]
+            scored = [run for _, run in runs.iterrows() if self._best[run.problem] is not None]
             steps = [self._gaps(run, proven) for run in scored]
             times = np.concatenate([[0.0], *(times for times, _ in steps)])
             moves = np.concatenate([[0.0], *(np.diff(gaps, prepend=1.0) / len(steps) for _, gaps in steps)])
             curves[method] = (1 + pd.Series(moves).groupby(times).sum().cumsum()).round(12).clip(0, 1)
         return pd.DataFrame(curves).sort_index().ffill().rename_axis(index="seconds", columns="method")
 
-    def _gaps(self, run: Any, proven: bool) -> tuple[Floats, Floats]:
+    def _gaps(self, run: pd.Series, proven: bool) -> tuple[Floats, Floats]:
         if not run.valid:
             return np.empty(0), np.empty(0)
-        result, points = self.results[run.problem, run.method, run.seed], []
+        result = self.results[run.problem, run.method, run.seed]
+        points = []
         if isinstance(result, Result) and not run.flagged and isinstance(result.trace, pd.DataFrame):
             # A function may have worked for a while before it called `solve`.
             trace = result.trace.reindex(columns=["seconds", "objective", "bound"]).to_numpy(dtype=float)
@@ -183,8 +188,8 @@ class Study:
     def to_latex(
         self, path: str | os.PathLike[str] | None = None, *, table: pd.DataFrame | None = None
     ) -> str:
-        """`table`, by default the summary, as a booktabs `tabular`, also written to `path` if that is given."""
-        text = latex_of(self.summary() if table is None else table)
+        """`table`, by default the summary's main columns, as a booktabs `tabular`, also written to any `path`."""
+        text = latex_of_summary(self.summary()) if table is None else latex_of(table)
         if path is not None:
             write_whole(path, text.encode())
         return text

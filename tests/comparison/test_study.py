@@ -125,3 +125,15 @@ def test_a_users_text_stays_text(tmp_path):
     assert "$1234567$" in study.to_latex(table=study.table)
     assert ",'=1+1," in study.to_csv(tmp_path / "runs.csv").read_text()
     assert "<b>" not in study._repr_html_()
+
+
+def test_latex_is_a_table_for_a_journal():
+    study = study_of(
+        {"old": [run(10.0 + k) for k in range(5)], "new": [run(9.0 + k * 0.9) for k in range(5)]}
+    )
+    lines = study.to_latex().splitlines()
+    assert lines[2] == r"Method & Runs & Proven & Best found & Mean gap (\%) & Median time (s) \\"
+    assert [line.split(" & ")[4] for line in lines[4:6]] == ["$10.0$", "$0.0$"]
+    lines = study.to_latex(table=study.paired()).splitlines()
+    assert lines[2] == r"Method & Pairs & Mean & 95\% interval & Verdict \\"
+    assert lines[4] == r"new & $5$ & $-1.20$ & $[-1.40, -1.00]$ & better \\"
