@@ -73,7 +73,8 @@ def _for_reading(notebook: nbformat.NotebookNode, unfolded_lines: float) -> nbfo
     notebook.cells = [x for x in notebook.cells if "injected-parameters" not in x.metadata.get("tags", [])]
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         for output in list(cell.outputs):
-            if output.get("data", {}).pop(_WIDGET, None) and set(output.data) <= {"text/plain"}:
+            was_widget = output.get("data", {}).pop(_WIDGET, None) and set(output.data) <= {"text/plain"}
+            if was_widget or output.get("data") == {"text/plain": ""}:
                 cell.outputs.remove(output)
             elif output.get("name") == "stderr":  # A warning is shown without its path and line of code.
                 output.text = re.sub(r"(?m)^.*:\d+: (\w*Warning: .*\n)(  .*\n)?", r"\1", output.text)

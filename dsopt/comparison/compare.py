@@ -27,7 +27,7 @@ from dsopt.comparison.study import Key, Study
 from dsopt.errors import DsoptWarning, InputError
 from dsopt.files import write_whole
 from dsopt.processes.threads import Unwanted, on_threads
-from dsopt.solvers.notice import is_watched
+from dsopt.solvers.notice import is_watched, progress_bar
 
 _Name = TypeVar("_Name", bound=Hashable)
 _Label = TypeVar("_Label", bound=Hashable)
@@ -74,7 +74,7 @@ def compare_methods(
     if waiting := {key: job for key, job in jobs.items() if key not in records}:
         with (
             suppress(KeyboardInterrupt),
-            tqdm(total=len(jobs), initial=len(records), unit="run", leave=False, disable=not shown) as bar,
+            progress_bar(total=len(jobs), initial=len(records), unit="run", disable=not shown) as bar,
             closing(_outcomes(waiting, workers, scheduler)) as outcomes,
         ):
             for key, outcome in outcomes:

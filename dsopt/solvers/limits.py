@@ -20,7 +20,7 @@ from dsopt.arguments import as_count, as_flag, as_number, suggestion
 from dsopt.errors import InputError
 from dsopt.result import relative_gap
 from dsopt.solvers.choice import check_solver
-from dsopt.solvers.notice import PROGRESS, is_watched
+from dsopt.solvers.notice import PROGRESS, is_watched, progress_bar
 from dsopt.solvers.stopwatch import COMPILING, clock
 from dsopt.solvers.threads import one_blas_thread
 
@@ -192,13 +192,11 @@ class Limits:
         if self._bar is None:
             if not self._wants_bar():
                 return
-            from tqdm.auto import tqdm
-
             shape = "{desc}: {n:.0f} s{postfix}"
             if self.time_limit:
                 shape = "{desc}: {bar} {n:.0f}/{total:.0f} s{postfix}"
             total = self.time_limit or None
-            self._bar = tqdm(desc=self._label, total=total, bar_format=shape, leave=False, miniters=0)
+            self._bar = progress_bar(desc=self._label, total=total, bar_format=shape, miniters=0)
         if self._rows:
             figures = zip(("best", "bound"), self._rows[-1][1:], strict=True)
             self._bar.set_postfix_str(", ".join(f"{k} {x:.6g}" for k, x in figures if x is not None), False)

@@ -4,7 +4,10 @@ import os
 import sys
 import threading
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 # `dsopt run` sets this variable in its kernels, where a bar would only litter the saved notebook.
 UNWATCHED_VARIABLE = "DSOPT_UNWATCHED"
@@ -20,12 +23,24 @@ def is_watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
+def progress_bar(**settings: Any) -> "tqdm":
+    """A bar with tqdm's `settings` that leaves nothing behind, in a terminal or in a saved notebook."""
+    from tqdm.auto import tqdm
+
+    if "ipykernel" in sys.modules:
+        from dsopt.solvers.notebook_bar import NotebookBar, tqdm_notebook
+
+        if issubclass(tqdm, tqdm_notebook):
+            return NotebookBar(leave=False, display=False, **settings)
+    return tqdm(leave=False, **settings)
+
+
 class CompileNotice:
     """Shown from the first `start` to its `stop`. Numba's lock lets one thread compile at a time."""
 
     def __init__(self) -> None:
         self._depth = 0
-        self._line: Any = None
+        self._line: tqdm | None = None
 
     @property
     def active(self) -> bool:
@@ -36,9 +51,7 @@ class CompileNotice:
         self._depth += 1
         wanted = PROGRESS.get()
         if self._depth == 1 and (is_watched() if wanted is None else wanted):
-            from tqdm.auto import tqdm
-
-            self._line = tqdm(desc=f"dsopt: {COMPILING_TEXT}", bar_format="{desc}", leave=False)
+            self._line = progress_bar(desc=f"dsopt: {COMPILING_TEXT}", bar_format="{desc}")
 
     def stop(self) -> None:
         self._depth -= 1

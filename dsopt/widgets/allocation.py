@@ -38,7 +38,15 @@ def explore_allocation(
     capacity: float = 480,
 ) -> Explorer:
     """Each open server's load, safety margin and reliability, for one of the paper's mixes of jobs."""
-    settings = dict(locals())
+    settings = {
+        "risk": risk,
+        "gamma1": gamma1,
+        "gamma2": gamma2,
+        "mix": mix,
+        "seed": seed,
+        "jobs": jobs,
+        "capacity": capacity,
+    }
     controls = {
         "risk": slider("Risk α", 0.005, 0.2, 0.005, ".3f"),
         "gamma1": slider("Doubt in means γ₁", 0, 0.1, 0.005, ".3f", accepts=(0, 1)),
@@ -90,11 +98,23 @@ def _describe(answer: _Answer) -> Reading:
     assert scored.all_on_time is not None
     simulated = scored.all_on_time
     facts = {
-        "servers": Fact("Servers opened", len(scored.opened), ".0f"),
-        "kappa": Fact("Safety factor κ", answer.kappa, ".2f"),
-        "worst_reliability": Fact("A server's reliability, at worst", scored.worst_reliability.min(), ".1%"),
-        "margin": Fact("Safety margins in all (min)", answer.kappa * scored.std_load.sum(), ",.0f"),
-        "all_on_time": Fact("Simulated days with all on time", simulated.mean, ".2%"),
+        "servers": Fact("Servers opened", len(scored.opened), ".0f", code="len(scored.opened)"),
+        "kappa": Fact("Safety factor κ", answer.kappa, ".2f", code="kappa"),
+        "worst_reliability": Fact(
+            "A server's reliability, at worst",
+            scored.worst_reliability.min(),
+            ".1%",
+            code="scored.worst_reliability.min()",
+        ),
+        "margin": Fact(
+            "Safety margins in all (min)",
+            answer.kappa * scored.std_load.sum(),
+            ",.0f",
+            code="kappa * scored.std_load.sum()",
+        ),
+        "all_on_time": Fact(
+            "Simulated days with all on time", simulated.mean, ".2%", code="scored.all_on_time.mean"
+        ),
     }
     caption = (
         "Each server's safety margin is κ standard deviations of its load. The simulated days are lognormal; the share "
@@ -121,7 +141,8 @@ def _formula(answer: _Answer, settings: Settings) -> str:
         rf"Here $\gamma_1 = {gamma1} {case} \alpha\gamma_2 = {turn:.4g}$, "
         rf"and so $$\kappa = {kappa} = {answer.kappa:.2f}.$$"
         r"The worst distribution shifts the mean by at most $\sqrt{\alpha\gamma_2}$ standard deviations, so a larger "
-        r"$\gamma_1$ than $\alpha\gamma_2$ allows it nothing that it wants."
+        r"$\gamma_1$ than $\alpha\gamma_2$ allows it nothing that it wants. In all, $\gamma_1$ raises $\kappa$ by at "
+        r"most the factor $1 / \sqrt{1 - \alpha}$, so it changes the number of servers only where they are nearly full."
     )
 
 

@@ -13,7 +13,7 @@ from dsopt.plots.appointments import plot_slots
 from dsopt.plots.style import BLUE, GREEN, ORANGE
 from dsopt.widgets import days
 from dsopt.widgets.frame.controls import counter, slider
-from dsopt.widgets.frame.day import Day
+from dsopt.widgets.frame.day import PlayedDay
 from dsopt.widgets.frame.drawing import compare_bars, heading, key, panels, round_up, trace
 from dsopt.widgets.frame.explorer import Explorer, Outcome, Subject
 from dsopt.widgets.frame.readout import Fact, Reading, unproven
@@ -35,7 +35,15 @@ def explore_appointments(
     people: int = 8,
 ) -> Explorer:
     """Slots and worst-case cost, as more or less of the covariance is known. The work adds up to 120 minutes."""
-    settings = dict(locals())
+    settings = {
+        "correlation": correlation,
+        "block_size": block_size,
+        "horizon": horizon,
+        "wait_cost": wait_cost,
+        "idle_cost": idle_cost,
+        "overtime_cost": overtime_cost,
+        "people": people,
+    }
     controls = {
         "correlation": slider("Correlation ρ", -1, 1, 0.1, ".1f"),
         "block_size": counter("Block size", 1, 8),
@@ -94,11 +102,18 @@ def _costs(answer: _Answer) -> list[float]:
 def _describe(answer: _Answer) -> Reading:
     variances, blocks, everything = _costs(answer)
     saving = max(1 - blocks / variances, 0) if variances > 1e-6 else 0.0
+    saving_code = (
+        'max(1 - schedules["blocks"].objective / schedules["variances"].objective, 0)' if saving else "0"
+    )
     facts = {
-        "variances": Fact("Worst cost, knowing variances", variances),
-        "blocks": Fact("Worst cost, knowing blocks", blocks),
-        "everything": Fact("Worst cost, knowing everything", everything),
-        "saving": Fact("Saved by knowing blocks", saving, ".0%"),
+        "variances": Fact(
+            "Worst cost, knowing variances", variances, code='schedules["variances"].objective'
+        ),
+        "blocks": Fact("Worst cost, knowing blocks", blocks, code='schedules["blocks"].objective'),
+        "everything": Fact(
+            "Worst cost, knowing everything", everything, code='schedules["everything"].objective'
+        ),
+        "saving": Fact("Saved by knowing blocks", saving, ".0%", code=saving_code),
     }
     caption = (
         "Each cost is the expected cost of a day under the worst distribution that fits what is known. All three allow "
@@ -106,6 +121,13 @@ def _describe(answer: _Answer) -> Reading:
         "is one day of the worst distribution for the blue schedule, and its height is its probability. The most "
         "costly days are at the top."
     )
+    durations = answer.problems["everything"].durations
+    if durations.cov[0, 1] > 0.9 * durations.cov[0, 0] + 1e-9:
+        caption += (
+            " Why do the costs fall again as ρ nears 1? The worst days have a run of long visits that begins part-way "
+            "through the day, after the server has stood idle. When all visits are long or short together, such a day "
+            "cannot happen."
+        )
     return Reading(facts, caption, unproven(*answer.schedules.values()))
 
 
@@ -129,14 +151,14 @@ def _formula(answer: _Answer, settings: Settings) -> str:
     )
 
 
-def _sampled_day(answer: _Answer, number: int) -> Day:
+def _sampled_day(answer: _Answer, number: int) -> PlayedDay:
     truth = answer.problems["everything"].durations
     return days.sampled_day(
         answer.problems["blocks"], answer.schedules["blocks"].arrivals, number, truth=truth
     )
 
 
-def _worst_day(answer: _Answer, number: int) -> Day:
+def _worst_day(answer: _Answer, number: int) -> PlayedDay:
     return days.worst_day(answer.problems["blocks"], answer.schedules["blocks"].arrivals, number)
 
 

@@ -27,7 +27,7 @@ def explore_booking(
     *, discount: float = 0.85, tightness: float = 0.3, seed: int = 0, types: int = 4, days: int = 7
 ) -> Explorer:
     """Three booking policies' calendars, rejections and costs. A larger `tightness` means more capacity."""
-    settings = dict(locals())
+    settings = {"discount": discount, "tightness": tightness, "seed": seed, "types": types, "days": days}
     controls = {
         "tightness": slider("Capacity ρ", 0.2, 0.6, 0.02),
         "discount": slider("Discount α", 0.5, 0.95, 0.05),
@@ -42,6 +42,7 @@ class _Answer(NamedTuple):
     problem: mdp.BookingProblem
     results: dict[str, mdp.Solution]
     runs: dict[str, mdp.Run]
+    costs: dict[str, float]
 
 
 def _solve(tightness: float, discount: float, types: int, days: int, seed: int) -> _Answer:
@@ -68,7 +69,11 @@ def _solve(tightness: float, discount: float, types: int, days: int, seed: int) 
     runs = {
         method: mdp.play(problem, result.policy, periods=40, seed=seed) for method, result in results.items()
     }
-    return _Answer(problem, results, runs)
+    costs = {
+        method: result.evaluation.value.mean if result.evaluation else result.objective or 0.0
+        for method, result in results.items()
+    }
+    return _Answer(problem, results, runs, costs)
 
 
 def _estimates(answer: _Answer) -> list[Estimate]:
@@ -110,14 +115,21 @@ def _types_table(answer: _Answer) -> pd.DataFrame:
 def _describe(answer: _Answer) -> Reading:
     problem, costs = answer.problem, dict(zip(_POLICIES, _estimates(answer), strict=True))
     facts = {
-        method: Fact(f"{name} policy's cost", costs[method].mean, ",.0f")
+        method: Fact(f"{name} policy's cost", costs[method].mean, ",.0f", code=f'costs["{method}"]')
         for method, name in _POLICIES.items()
     }
-    facts["bound"] = Fact("No policy costs less than", _bound(answer), ",.0f")
+    facts["bound"] = Fact(
+        "No policy costs less than",
+        _bound(answer),
+        ",.0f",
+        code="max(result.bound or 0 for result in results.values())",
+    )
     for method in ("lagrangian", "auto"):
         saving = 1 - costs[method].mean / costs["myopic"].mean if costs["myopic"].mean else np.nan
         if np.isfinite(saving):
-            facts[f"{method}_saving"] = Fact(f"{_POLICIES[method]} saves", saving, ".0%")
+            facts[f"{method}_saving"] = Fact(
+                f"{_POLICIES[method]} saves", saving, ".0%", code=f'1 - costs["{method}"] / costs["myopic"]'
+            )
     caption = (
         f"Requests ask for {problem.mean_arrivals @ problem.usage[:, 0]:.0f} minutes a day on average, and a day has "
         f"{problem.capacity[0]:.0f}. The myopic policy ignores the future. The Lagrangian one (the paper's) and the "

@@ -8,7 +8,7 @@ from scipy import stats
 from dsopt import appointments, multiserver
 from dsopt.arguments import Floats
 from dsopt.errors import InputError
-from dsopt.widgets.frame.day import Day
+from dsopt.widgets.frame.day import PlayedDay
 
 SAMPLED, WORST, WORST_SCENARIO = "A sampled day", "A worst-case day", "One of the worst scenarios"
 _WITNESS_SECONDS = 10
@@ -16,14 +16,16 @@ _WITNESS_SECONDS = 10
 
 def sampled_day(
     problem: appointments.Problem, arrivals: Any, number: int, *, truth: Any = None, unit: str = "minutes"
-) -> Day:
+) -> PlayedDay:
     """`truth` is what the durations are drawn to fit, if that is more than the problem knows."""
     durations, source = _draw(truth or problem.durations, np.random.default_rng(number))
     played = appointments.evaluate(problem, arrivals, durations[None])
     return _one_server(problem, arrivals, durations, played, 0, f"Sampled day {number + 1}, {source}.", unit)
 
 
-def worst_day(problem: appointments.Problem, arrivals: Any, number: int, *, unit: str = "minutes") -> Day:
+def worst_day(
+    problem: appointments.Problem, arrivals: Any, number: int, *, unit: str = "minutes"
+) -> PlayedDay:
     """The days of the worst distribution in turn, starting with the one that adds most to the expected cost."""
     witness = appointments.worst_case(problem, arrivals, time_limit=_WITNESS_SECONDS, progress=False).witness
     if witness is None:
@@ -69,7 +71,7 @@ def _one_server(
     day: int,
     title: str,
     unit: str,
-) -> Day:
+) -> PlayedDay:
     starts = arrivals + played.waits[day]
     summary = (
         f"Waiting adds up to {_amount(played.waits[day].sum(), unit)}, and overtime is "
@@ -77,12 +79,12 @@ def _one_server(
     )
     names = [f"Person {person + 1}" for person in range(problem.size)]
     closing = np.full(problem.size, problem.horizon)
-    return Day(title, names, arrivals, starts, starts + durations, closing, summary, unit)
+    return PlayedDay(title, names, arrivals, starts, starts + durations, closing, summary, unit)
 
 
 def worst_scenario(
     problem: multiserver.Problem, plan: multiserver.Plan, number: int, *, unit: str = "hours"
-) -> Day:
+) -> PlayedDay:
     """The scenarios in turn, starting with the one in which a server ends latest for its hours."""
     finishes = multiserver.evaluate(problem, plan).finishes
     order = np.argsort((problem.capacity[plan.assignment] - finishes).min(axis=1), kind="stable")
@@ -93,7 +95,7 @@ def worst_scenario(
 
 def many_servers(
     problem: multiserver.Problem, plan: multiserver.Plan, durations: Floats, title: str, unit: str
-) -> Day:
+) -> PlayedDay:
     assert plan.sequences is not None and plan.arrivals is not None and plan.assignment is not None
     played = multiserver.evaluate(problem, plan, durations[None])
     jobs = [job for sequence in plan.sequences for job in sequence]
@@ -104,7 +106,7 @@ def many_servers(
     )
     names = [f"Room {server + 1}, job {job + 1}" for server, job in zip(servers, jobs, strict=True)]
     ends, closing = played.finishes[0, jobs], problem.capacity[servers]
-    return Day(title, names, arrivals, arrivals + waits, ends, closing, summary, unit)
+    return PlayedDay(title, names, arrivals, arrivals + waits, ends, closing, summary, unit)
 
 
 def _amount(value: float, unit: str) -> str:

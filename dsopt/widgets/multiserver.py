@@ -12,10 +12,10 @@ from dsopt.plots.multiserver import plot_gantt
 from dsopt.plots.style import BLUE, SKY
 from dsopt.widgets import days
 from dsopt.widgets.frame.controls import choice, counter, seed_box, slider
-from dsopt.widgets.frame.day import Day
+from dsopt.widgets.frame.day import PlayedDay
 from dsopt.widgets.frame.drawing import compare_bars, heading, key, panels, trace
 from dsopt.widgets.frame.explorer import Explorer, Outcome, Subject
-from dsopt.widgets.frame.readout import UNPROVEN, Fact, Reading
+from dsopt.widgets.frame.readout import Fact, Reading, Unproven
 from dsopt.widgets.frame.subject import Settings
 
 _LIMITS = {f"{hours:g} h": hours for hours in (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3)} | {"none": None}
@@ -33,7 +33,15 @@ def explore_multiserver(
     rooms: int = 4,
 ) -> Explorer:
     """A day of surgeries as a Gantt chart, with its cost and bound. `max_wait` is in hours."""
-    settings = dict(locals())
+    settings = {
+        "risk": risk,
+        "scenarios": scenarios,
+        "max_wait": max_wait,
+        "time_limit": time_limit,
+        "seed": seed,
+        "jobs": jobs,
+        "rooms": rooms,
+    }
     controls = {
         "risk": slider("Risk α (or ε)", 0, 0.4, 0.02, accepts=(0, 0.5)),
         "scenarios": counter("Scenarios", 10, 250, 10, accepts=(10, 500)),
@@ -87,21 +95,23 @@ def _describe(answer: _Answer) -> Reading:
         )
     cost, bound = _costs(answer)
     facts = {
-        "cost": Fact("Cost of the day", cost, ".0f"),
-        "bound": Fact("Proven bound", bound, ".0f"),
-        "servers": Fact("Rooms opened", np.size(np.asarray(plan.opened)), ".0f"),
-        "fitted_risk": Fact("Risk on the scenarios", plan.risk or 0.0, ".1%"),
-        "fresh_risk": Fact("Risk on fresh days", scored.risk.mean, ".1%"),
+        "cost": Fact("Cost of the day", cost, ".0f", code="plan.objective"),
+        "bound": Fact("Proven bound", bound, ".0f", code="plan.bound"),
+        "servers": Fact("Rooms opened", np.size(np.asarray(plan.opened)), ".0f", code="len(plan.opened)"),
+        "fitted_risk": Fact("Risk on the scenarios", plan.risk or 0.0, ".1%", code="plan.risk"),
+        "fresh_risk": Fact("Risk on fresh days", scored.risk.mean, ".1%", code="scored.risk.mean"),
     }
     caption = (
         "A day fails if any room ends late or anyone waits past the limit. The plan is chosen to suit its own "
         "scenarios, so its risk on them is too hopeful. Trust the risk on 5,000 fresh days (95% interval "
         f"{scored.risk.low:.1%} to {scored.risk.high:.1%})."
     )
-    unproven = (
-        f"{UNPROVEN} The search stopped with the optimum between {bound:.0f} and {cost:.0f}. {_MORE_TIME}"
+    if plan.status == "optimal":
+        return Reading(facts, caption)
+    warning = Unproven(
+        f"The search stopped with the optimum between {bound:.0f} and {cost:.0f}. {_MORE_TIME}"
     )
-    return Reading(facts, caption, [unproven] * (plan.status != "optimal"))
+    return Reading(facts, caption, [warning])
 
 
 def _formula(answer: _Answer, settings: Settings) -> str:
@@ -118,7 +128,7 @@ def _formula(answer: _Answer, settings: Settings) -> str:
     )
 
 
-def _sampled_day(answer: _Answer, number: int) -> Day:
+def _sampled_day(answer: _Answer, number: int) -> PlayedDay:
     title = f"Fresh day {number + 1}, which the plan was not fitted to."
     return days.many_servers(
         answer.problem, answer.plan, answer.fresh[number % len(answer.fresh)], title, "hours"
@@ -136,7 +146,7 @@ def _draw(figure: Figure, answer: _Answer, previous: _Answer | None) -> None:
     if previous and previous.problem.size == problem.size:
         trace(gantt, np.asarray(previous.plan.arrivals), gantt.get_yticks(), ">", markersize=9, clip_on=False)
     gantt.set_xlim(0, 1.04 * problem.capacity.max())
-    heading(gantt, "The day" + " (faint: previous arrivals)" * bool(previous))
+    heading(gantt, "The day (faint: previous arrivals)" if previous else "The day")
     compare_bars(
         costs,
         ["this\nplan", "proven\nbound"],
@@ -159,6 +169,7 @@ _SUBJECT = Subject(
     solve=_solve,
     describe=_describe,
     draw=_draw,
+    result="plan",
     outcome=Outcome("Cost of the day", {"cost": ""}),
     outcomes={
         "scenarios": Outcome(

@@ -21,7 +21,7 @@ def explore_queueing(
     *, target: float = 11.5, threshold: float = 0.3, stages: int = 3, seed: int = 0, jobs: int = 4000
 ) -> Explorer:
     """A line's staffing and bottleneck, and the paper's bounds closing. `target` is in minutes per stage."""
-    settings = dict(locals())
+    settings = {"target": target, "threshold": threshold, "stages": stages, "seed": seed, "jobs": jobs}
     controls = {
         "target": slider("Target (min/stage)", 10, 13, 0.25, accepts=(9.5, 16)),
         "threshold": slider("Threshold α", 0, 1, 0.05),
@@ -65,11 +65,18 @@ def _describe(answer: _Answer) -> Reading:
             f"{result.best_time / problem.line.stages:.2f} minutes per stage on average. Raise the target."
         )
     facts = {
-        "servers": Fact("Servers in all", result.servers.sum(), ".0f"),
-        "bound": Fact("Proven bound", result.bound or 0.0, ".0f"),
-        "time": Fact("Mean minutes per stage", (result.system_time or 0.0) / problem.line.stages, ".2f"),
-        "bottleneck": Fact("Bottleneck stage", answer.bottleneck or 0, ".0f", counted_from=1),
-        "simulations": Fact("Simulations run", result.simulations, ".0f"),
+        "servers": Fact("Servers in all", result.servers.sum(), ".0f", code="result.servers.sum()"),
+        "bound": Fact("Proven bound", result.bound or 0.0, ".0f", code="result.bound"),
+        "time": Fact(
+            "Mean minutes per stage",
+            (result.system_time or 0.0) / problem.line.stages,
+            ".2f",
+            code="result.system_time / stages",
+        ),
+        "bottleneck": Fact(
+            "Bottleneck stage", answer.bottleneck or 0, ".0f", counted_from=1, code="bottleneck"
+        ),
+        "simulations": Fact("Simulations run", result.simulations, ".0f", code="result.simulations"),
     }
     caption = (
         "The target decides the staffing. The threshold changes only how many simulations the proof needs. After a "

@@ -14,7 +14,7 @@ from dsopt.widgets import days
 from dsopt.widgets.frame.controls import choice, counter, slider
 from dsopt.widgets.frame.drawing import boxes, compare_bars, heading, key, panels, round_up, trace
 from dsopt.widgets.frame.explorer import Explorer, Outcome, Subject
-from dsopt.widgets.frame.readout import Fact, Reading, no_decision
+from dsopt.widgets.frame.readout import Fact, Reading, Unproven, no_decision
 from dsopt.widgets.frame.subject import Settings
 
 _ORDERS = {"erratic jobs first": "erratic_first", "erratic jobs last": "erratic_last", "mixed": "mixed"}
@@ -29,7 +29,7 @@ def explore_robust_schedule(
     jobs: int = 5,
 ) -> Explorer:
     """The timeline, worst wait and worst risk under a cap on the chance of overtime."""
-    settings = dict(locals())
+    settings = {"risk": risk, "gamma1": gamma1, "gamma2": gamma2, "order": order, "jobs": jobs}
     controls = {
         "risk": slider("Risk α", 0.07, 0.35, 0.01, accepts=(0.01, 0.6)),
         "gamma1": slider("Doubt in means γ₁", 0, 0.08, 0.01, accepts=(0, 0.5)),
@@ -73,20 +73,28 @@ def _describe(answer: _Answer) -> Reading:
             trouble=f"Infeasible. Even with everybody booked at 0, the worst chance of overtime is {least:.1%}, "
             f"above the cap of {answer.problem.risk:.1%}. Raise α, or lower γ₁ or γ₂."
         )
-    (wait, bound), (risk, least) = _waits(answer), _risks(answer)
+    wait, bound = _waits(answer)
+    risk, least = _risks(answer)
     facts = {
-        "wait": Fact("Worst total wait (min)", wait),
-        "risk": Fact("Worst chance of overtime", risk, ".1%"),
-        "least_risk": Fact("That chance if all are booked at 0", least, ".1%"),
-        "last_arrival": Fact("Last arrival (min)", answer.schedule.arrivals[-1], ".0f"),
+        "wait": Fact("Worst total wait (min)", wait, code="schedule.objective"),
+        "risk": Fact("Worst chance of overtime", risk, ".1%", code="schedule.risk"),
+        "least_risk": Fact("That chance if all are booked at 0", least, ".1%", code="schedule.least_risk"),
+        "last_arrival": Fact(
+            "Last arrival (min)", answer.schedule.arrivals[-1], ".0f", code="schedule.arrivals[-1]"
+        ),
     }
-    caption = (
-        "The promise costs next to nothing here: this schedule is proven to be within 1% of the least waiting."
-        if answer.schedule.status == "optimal"
-        else "To keep the promise, arrivals are moved earlier, and people wait longer. No small change improves this "
-        f"schedule, but it is not proven best: the proven bound is the {bound:.1f} minutes of the best one with no cap."
+    if answer.schedule.status == "optimal":
+        return Reading(
+            facts,
+            "The promise costs next to nothing here: this schedule is proven to be within 1% of the least waiting.",
+        )
+    warning = Unproven(
+        f"No small change improves this schedule, but the only proven bound is the {bound:.1f} minutes of the best "
+        "one with no cap."
     )
-    return Reading(facts, caption)
+    return Reading(
+        facts, "To keep the promise, arrivals are moved earlier, and people wait longer.", [warning]
+    )
 
 
 def _formula(answer: _Answer, settings: Settings) -> str:
@@ -148,6 +156,7 @@ _SUBJECT = Subject(
     solve=_solve,
     describe=_describe,
     draw=_draw,
+    result="schedule",
     outcome=_WAIT,
     outcomes={"order": _WAIT},
     formula=_formula,

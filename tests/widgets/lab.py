@@ -21,6 +21,9 @@ _BROWSER_FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+_KERNEL_IS_IDLE = (
+    "() => window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+)
 _SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "notebook-extension/tracker": {"windowingMode": "none"},
@@ -106,9 +109,7 @@ def running_notebook(folder):
         page = browser.new_page(viewport={"width": 1330, "height": 1400})
         page.set_default_timeout(1000 * MOVE_SECONDS)
         page.goto(address)
-        page.wait_for_function(
-            "() => window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
-        )
+        page.wait_for_function(_KERNEL_IS_IDLE)
         page.evaluate("""async () => {
             await jupyterapp.restored;
             jupyterapp.shell.collapseLeft();
@@ -118,6 +119,31 @@ def running_notebook(folder):
         assert stray_output(page) == []
         yield page
         browser.close()
+
+
+def run_in_kernel(page, code):
+    """What `code` prints in the notebook's own namespace."""
+    return page.evaluate(
+        """async code => {
+            const run = jupyterapp.shell.currentWidget.sessionContext.session.kernel.requestExecute({code});
+            let printed = '';
+            run.onIOPub = ({content}) => { printed += content.evalue ?? (content.name === 'stdout' ? content.text : ''); };
+            await run.done;
+            return printed;
+        }""",
+        code,
+    )
+
+
+def reopen_with_a_new_kernel(page):
+    page.evaluate("""async () => {
+        const notebook = jupyterapp.shell.currentWidget;
+        await notebook.context.save();
+        await notebook.sessionContext.shutdown();
+    }""")
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.reload()
+    page.wait_for_function(_KERNEL_IS_IDLE)
 
 
 def stray_output(page):
@@ -137,7 +163,8 @@ class Panel:
         self.root.evaluate("root => root.scrollIntoView({block: 'center'})")
 
     def control(self, label):
-        return self.root.locator(".widget-inline-hbox").filter(has=self.page.get_by_text(label, exact=True))
+        rows = self.root.locator(".dsopt-typed, .widget-inline-hbox")
+        return rows.filter(has=self.page.get_by_text(label, exact=True)).first
 
     def facts(self):
         """The headline numbers as they are written; a percentage stays one."""
@@ -162,7 +189,7 @@ class Panel:
         self.root.locator(".jupyter-widget-Collapse-header").get_by_text(title).click()
 
     def type(self, label, text):
-        box = self.control(label).locator("input, .widget-readout")
+        box = self.control(label).locator("input")
         box.fill(text)
         box.press("Enter")
 

@@ -15,3 +15,8 @@ def html_of(widget):
     """All the HTML that a widget sends to the browser."""
     own = widget.value if isinstance(widget, ipywidgets.HTML) else ""
     return own + "".join(map(html_of, getattr(widget, "children", ())))
+
+
+def tiles_of(explorer):
+    """The lines that the explorer's script must print."""
+    return [f"{fact.label}: {fact}" for fact in explorer._view.solved.reading.facts.values()]

@@ -8,10 +8,27 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from tests.widgets.lab import Panel, find_chromium, running_notebook, stray_output
+from tests.widgets.lab import (
+    Panel,
+    find_chromium,
+    reopen_with_a_new_kernel,
+    run_in_kernel,
+    running_notebook,
+    stray_output,
+)
 from tests.widgets.support import MARKUP, odd_history
 
 expect = pytest.importorskip("playwright.sync_api").expect
+EXPLORERS = [
+    "appointments",
+    "robust_schedule",
+    "allocation",
+    "multiserver",
+    "booking",
+    "queueing",
+    "your_day",
+    None,
+]
 
 
 @pytest.fixture(scope="module")
@@ -37,10 +54,7 @@ def open_panel(page, request):
     assert stray_output(page) == []
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["appointments", "robust_schedule", "allocation", "multiserver", "booking", "queueing", "your_day", None],
-)
+@pytest.mark.parametrize("name", EXPLORERS)
 def test_question_controls_and_picture_fit_a_laptops_screen(page, name):
     usual = page.viewport_size
     page.set_viewport_size({"width": 1366, "height": 625})
@@ -58,6 +72,25 @@ def test_question_controls_and_picture_fit_a_laptops_screen(page, name):
             page.screenshot(path=Path(folder, f"small_{name}.png"))
     finally:
         page.set_viewport_size(usual)
+
+
+@pytest.mark.parametrize("name", EXPLORERS)
+def test_the_script_prints_the_tiles_and_changes_no_variable(page, name):
+    panel = Panel(page, name)
+    if name == "multiserver":  # A search that its time limit ends may end differently.
+        panel.fold("More settings")
+        panel.type("Search time (s)", "29")
+        panel.shows("time_limit=29.0")
+        panel.fold("More settings")
+    variables = "print({name: id(value) for name, value in globals().items() if name[0] != '_'})"
+    run_in_kernel(page, "problem = appointments.Problem(dsopt.MeanVariance([9, 9], 1), 20)")
+    before = run_in_kernel(page, variables)
+    printed = run_in_kernel(page, panel.root.locator(".dsopt-script").text_content())
+    tiles = panel.root.locator(".dsopt-fact").evaluate_all(
+        "tiles => tiles.map(tile => `${tile.firstChild.textContent}: ${tile.querySelector('b').textContent}`)"
+    )
+    assert tiles and printed.splitlines() == tiles
+    assert run_in_kernel(page, variables) == before
 
 
 def test_the_curve_follows_the_last_slider_and_fills_by_itself(open_panel):
@@ -106,6 +139,16 @@ def test_appointments(open_panel):
     assert panel.shows("block_size=2") == after
 
 
+def test_a_typed_number_is_not_rounded_to_a_stop(open_panel):
+    panel = open_panel("appointments")
+    panel.type("Correlation ρ", "0.25")
+    panel.type("Horizon (min)", "137")
+    panel.shows("correlation=0.25", "horizon=137.0")
+    panel.drag("Correlation ρ", 0)
+    panel.shows("correlation=-1.0", "horizon=137.0")
+    expect(panel.control("Correlation ρ").locator("input")).to_have_value("-1")
+
+
 def test_fast_dragging_ends_on_the_last_setting_without_flicker(open_panel):
     panel = open_panel("appointments")
     panel.root.evaluate("""root => {
@@ -149,7 +192,9 @@ def right_quarter(png):
 
 def test_robust_schedule(open_panel):
     panel = open_panel("robust_schedule")
-    before = panel.facts()
+    panel.type("Doubt in means γ₁", "0.02")
+    panel.type("Doubt in spread γ₂", "1.2")
+    before = panel.shows("gamma1=0.02", "gamma2=1.2")
     panel.type("Risk α", "0.09")
     after = panel.shows("risk=0.09")
     assert after["risk"] <= 9 < before["risk"]
@@ -253,3 +298,22 @@ def test_an_upload_becomes_a_download_and_its_text_stays_text(open_panel):
         ".dsopt-downloads + .dsopt-table td:nth-child(2)"
     ).all_inner_texts()
     assert [(cell.value, cell.data_type) for cell in sheet["C"][1:]] == [(name, "s") for name in MARKUP]
+
+
+def test_a_saved_notebook_reopens_with_its_pictures_and_no_errors(page):
+    """The last test here, since it ends the kernel."""
+    page.evaluate("""async () => {
+        const notebook = jupyterapp.shell.currentWidget.content;
+        notebook.activeCellIndex = notebook.widgets.length - 1;
+        notebook.activeCell.model.sharedModel.setSource('appointments.solve(problem, progress=True).status');
+        await jupyterapp.commands.execute('notebook:run-cell');
+    }""")
+    expect(page.locator(".dsopt-still img:visible")).to_have_count(0)
+    reopen_with_a_new_kernel(page)
+    dead = page.get_by_text("Error displaying widget")
+    expect(dead).to_have_count(len(EXPLORERS))  # One behind each picture, and none for the progress bar.
+    expect(dead.filter(visible=True)).to_have_count(0)
+    expect(page.locator(".dsopt-still img:visible")).to_have_count(len(EXPLORERS))
+    if folder := os.environ.get("DSOPT_SCREENSHOTS"):
+        page.locator(".dsopt-still").first.scroll_into_view_if_needed()
+        page.screenshot(path=Path(folder, "reopened.png"))

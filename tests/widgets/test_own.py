@@ -6,7 +6,7 @@ from scipy import stats
 
 import dsopt
 from dsopt import InputError, allocation, appointments, mdp, multiserver, queueing, widgets
-from tests.widgets.support import html_of
+from tests.widgets.support import html_of, tiles_of
 
 DAYS = np.random.default_rng(0).gamma(9, 1.5, (20, 4))
 LINE = queueing.Line.sample(stats.expon(), [stats.expon(scale=2)] * 2, 3, 200)
@@ -14,6 +14,14 @@ ASKS = [[0.5, 0.5], [0.4, 0.3, 0.3]]
 # How to make the problem from one setting, then that setting's name, its first value and its second.
 CASES = {
     "moments": (lambda x: appointments.Problem(dsopt.MeanVariance([10, 12, 9], 3), x), "horizon", 36, 30),
+    "pairs": (
+        lambda x: appointments.Problem(dsopt.PartialCorrelation.pairs([10, 12, 9], 3, x), 36),
+        *("correlation", -0.5, 0.7),
+    ),
+    "spread of pairs": (
+        lambda x: appointments.Problem(dsopt.PartialCorrelation.pairs([10, 12, 9], x, -0.5), 36),
+        *("std", 3, 4),
+    ),
     "wasserstein": (lambda x: appointments.Problem(dsopt.Wasserstein(DAYS, x, 0, 40), 60), "radius", 1, 2.5),
     "doubt": (
         lambda x: allocation.Problem(dsopt.DelageYe([30] * 6, 64 * np.eye(6), 0.1, x), [160] * 6),
@@ -42,7 +50,7 @@ def solved(problem):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_move_gives_the_changed_problems_answer_and_so_does_the_code_shown(case):
+def test_a_move_gives_the_changed_problems_answer_and_so_does_the_code_shown(case, capsys):
     make, name, first, second = CASES[case]
     problem = make(first)
     explorer = widgets.explore(problem, time_limit=600)
@@ -51,8 +59,10 @@ def test_a_move_gives_the_changed_problems_answer_and_so_does_the_code_shown(cas
     assert explorer.picture, explorer.message
     assert before == pytest.approx(solved(problem), rel=1e-3)
     assert before != explorer.facts["objective"] == pytest.approx(solved(make(second)), rel=1e-3)
-    names = {"problem": problem}
+    names = {"problem": "another problem"}
     exec(explorer.script, names)
+    assert capsys.readouterr().out.splitlines() == tiles_of(explorer)
+    assert names["problem"] == "another problem"
     assert names["result"].objective == pytest.approx(explorer.facts["objective"], rel=1e-3)
     exec(explorer.call.replace("dsopt.widgets", "again = dsopt.widgets"), names)
     assert names["again"].facts == pytest.approx(explorer.facts, rel=1e-3)
@@ -104,3 +114,9 @@ def test_a_problem_too_large_for_its_time_shows_its_best_answer_and_says_so():
 def test_an_unproven_policy_is_called_so_once():
     explorer = widgets.explore(mdp.instances.booking(), time_limit=600)
     assert explorer.message.lower().count("not proven best") == 1
+
+
+def test_code_from_another_kernel_finds_no_problem():
+    script = widgets.explore(CASES["moments"][0](36)).script
+    with pytest.raises(InputError, match="No explorer in this kernel"):
+        exec(script.replace("appointments-", "appointments-0"), {"problem": CASES["moments"][0](30)})

@@ -67,3 +67,11 @@ def test_prompts_on_booking():
     assert opened("booking").curve("tightness", points=4)["auto"].is_monotonic_decreasing
     saved = opened("booking").curve("discount", points=4)["lagrangian_saving"]
     assert saved.iloc[0] < 0 < saved.iloc[-1]
+
+
+def test_the_notebooks_settings_show_the_doubt_in_the_means():
+    servers = widgets.explore_allocation(capacity=300).curve("gamma1", points=2)["servers"]
+    assert servers.tolist() == [4, 5]
+    assert widgets.explore_allocation(capacity=300, risk=0.02).facts["servers"] > 5
+    ends = widgets.explore_robust_schedule(gamma1=0.2, gamma2=2).curve("gamma1", points=2)
+    assert ends["last_arrival"].diff().iloc[-1] < -15

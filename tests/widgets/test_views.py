@@ -1,6 +1,7 @@
 """Each explorer's numbers, its trace of the previous answer, and the code that it shows."""
 
 import math
+import re
 from dataclasses import replace
 from importlib import import_module
 
@@ -8,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from dsopt import widgets
-from tests.widgets.support import html_of
+from tests.widgets.support import html_of, tiles_of
 
 # Far more time than these small searches need, so that no result depends on the machine.
 STARTS = {"multiserver": {"time_limit": 30}}
@@ -29,7 +30,7 @@ def test_every_explorer_is_covered():
 
 @pytest.mark.filterwarnings("ignore::dsopt.DsoptWarning")
 @pytest.mark.parametrize("name", MOVES)
-def test_a_move_leaves_a_trace_and_the_code_shown_reproduces_it(name, monkeypatch):
+def test_a_move_leaves_a_trace_and_the_code_shown_reproduces_it(name, monkeypatch, capsys):
     module, traces, figures = import_module(f"dsopt.widgets.{name}"), [], plt.get_fignums()
 
     def draw(figure, answer, previous):
@@ -54,6 +55,7 @@ def test_a_move_leaves_a_trace_and_the_code_shown_reproduces_it(name, monkeypatc
 
     names = {}
     exec(explorer.script, names)
+    assert name == "your_day" or capsys.readouterr().out.splitlines() == tiles_of(explorer)
     computed = [field for field in module._Answer._fields if field not in module._Answer._field_defaults]
     answer = module._Answer(*(names[field] for field in computed))
     facts = {key: fact.value for key, fact in module._describe(answer).facts.items()}
@@ -94,11 +96,13 @@ def test_the_threshold_changes_the_work_and_not_the_cost():
         ("queueing", {"target": 9.5}, "Raise the target"),
     ],
 )
-def test_an_infeasible_setting_says_what_to_change(name, settings, advice):
+def test_an_infeasible_setting_says_what_to_change(name, settings, advice, capsys):
     explorer = getattr(widgets, f"explore_{name}")(**settings)
     assert explorer.message.startswith("Infeasible.")
     assert advice in explorer.message
     assert explorer.facts == {}
+    exec(explorer.script, {})
+    assert len(capsys.readouterr().out.split()) > 3
 
 
 def test_a_line_that_was_not_proven_infeasible_is_not_called_so():
@@ -138,3 +142,34 @@ def test_booking_describes_its_types_and_explains_a_loss_to_the_myopic_policy():
     explorer.update(discount=0.5)
     assert explorer.facts["lagrangian"] > explorer.facts["myopic"]
     assert "costs more than the myopic one" in explorer.message
+
+
+def test_a_program_gets_the_scripts_newest_variables_and_keeps_its_own():
+    explorer = widgets.explore_allocation()
+    names = {"problem": "mine", "risk": 0.3}
+    for gamma2 in (1.5, 3):
+        explorer.update(gamma2=gamma2)
+        exec(explorer.script, names)
+        assert names["kappa"] == explorer.facts["kappa"]
+    assert (names["problem"], names["risk"]) == ("mine", 0.3)
+
+
+def test_a_robust_schedule_that_is_not_proven_has_its_warning_and_a_hollow_dot():
+    explorer = widgets.explore_robust_schedule(risk=0.1)
+    assert explorer.message.startswith("Not proven best.")
+    assert 'class="dsopt-warning' in html_of(explorer) and 'fill="white"' in explorer._page.curve.value
+
+
+def test_every_order_is_named_on_its_curve():
+    explorer = widgets.explore_robust_schedule()
+    explorer.update(order="erratic_last")
+    words = re.findall(r">([^<]+)</text>", explorer._page.curve.value)
+    assert "erratic jobs first erratic jobs last mixed" in " ".join(words)
+
+
+def test_the_fall_in_cost_towards_a_correlation_of_one_is_explained():
+    explorer = widgets.explore_appointments(correlation=0.9)
+    before = explorer.facts["everything"]
+    assert "Why do the costs fall" not in html_of(explorer)
+    explorer.update(correlation=1)
+    assert explorer.facts["everything"] < before and "Why do the costs fall" in html_of(explorer)

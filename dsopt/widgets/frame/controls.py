@@ -20,7 +20,8 @@ class Control:
     """`encode(name, setting)` checks a setting and gives the widget's value for it; `decode` goes back.
 
     A `tucked` control is seldom needed, and is folded away. `options` are a choice's settings, by their texts.
-    `ends` are a slider's, before any setting has stretched it.
+    `ends` are a slider's, before any setting has stretched it. Its `box` takes a typed number, which the slider's own
+    readout would round to a stop.
     """
 
     widget: Any
@@ -29,6 +30,34 @@ class Control:
     tucked: bool = False
     options: Mapping[str, Any] | None = None
     ends: tuple[float, float] | None = None
+    box: ipywidgets.ValueWidget | None = None
+
+    def row(self) -> ipywidgets.Widget:
+        """The control as it stands on the page."""
+        if self.box is None:
+            return self.widget
+        row = ipywidgets.HBox([self.widget, self.box])
+        row.add_class("dsopt-typed")
+        return row
+
+    def show_in_box(self, _change: object = None) -> None:
+        if self.box is not None:
+            self.box.value = self.setting
+
+    def make_a_stop_of(self, value: float) -> None:
+        """Divide the slider's step if that makes `value` a stop, so that its ends and round values stay stops too."""
+        widget = self.widget
+        for parts in (1, 2, 4, 5, 10):
+            step = widget.step / parts
+            steps = (value - widget.min) / step
+            is_allowed = step.is_integer() or isinstance(widget, ipywidgets.FloatSlider)
+            if (
+                is_allowed
+                and abs(steps - round(steps)) < 1e-6
+                and widget.max - widget.min <= _MOST_STOPS * step
+            ):
+                widget.step = step
+                return
 
     @property
     def setting(self) -> Any:
@@ -103,6 +132,15 @@ def _labelled(label: str) -> dict[str, Any]:
     return {"description": label, "style": {"description_width": "10.5em"}, "layout": {"width": "auto"}}
 
 
+def _beside_a_box(label: str) -> dict[str, Any]:
+    return _labelled(label) | {"readout": False, "layout": {"width": "auto", "flex": "1 1 0"}}
+
+
+def _box(label: str, kind: type[ipywidgets.ValueWidget]) -> ipywidgets.ValueWidget:
+    """Its label is for screen readers alone."""
+    return kind(description=f"{label}, as a number", layout={"width": "4em", "flex": "none"})
+
+
 def slider(
     label: str,
     low: float,
@@ -121,10 +159,13 @@ def slider(
         require(name, number, least <= number <= most, f"from {least:g} to {most:g}, the range of its slider")
         return number
 
-    widget = ipywidgets.FloatSlider(min=low, max=high, step=step, readout_format=style, **_labelled(label))
+    widget = ipywidgets.FloatSlider(
+        min=low, max=high, step=step, readout_format=style, **_beside_a_box(label)
+    )
     # The browser adds up steps in floating point.
     digits = 10 - min(math.floor(math.log10(step)) + 3, 0)
-    return Control(widget, encode, lambda value: round(value, digits), tucked, ends=(low, high))
+    box = _box(label, ipywidgets.FloatText)
+    return Control(widget, encode, lambda value: round(value, digits), tucked, ends=(low, high), box=box)
 
 
 def counter(
@@ -144,10 +185,11 @@ def counter(
         return count
 
     return Control(
-        ipywidgets.IntSlider(min=low, max=high, step=step, **_labelled(label)),
+        ipywidgets.IntSlider(min=low, max=high, step=step, **_beside_a_box(label)),
         encode,
         tucked=tucked,
         ends=(low, high),
+        box=_box(label, ipywidgets.IntText),
     )
 
 

@@ -6,6 +6,7 @@ The plot is SVG, so that a new point costs neither the move under way nor the pa
 import math
 from collections.abc import Mapping
 from html import escape
+from textwrap import wrap
 from typing import Any
 
 from dsopt.plots.style import PALETTE, RED
@@ -14,8 +15,13 @@ from dsopt.widgets.frame.controls import Control
 from dsopt.widgets.frame.readout import Reading
 from dsopt.widgets.frame.subject import Outcome, Settings
 
-_COARSE, _FINE = 9, 25
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 320, 286, 52, 304, 52, 238
+# Points on a curve, at first and once the user has moved something.
+_COARSE = 9
+_FINE = 25
+# In pixels: the picture, the edges of the plot in it, and an average letter.
+_WIDTH, _HEIGHT = 320, 286
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 304, 54, 236
+_LETTER_WIDTH = 5.8
 
 
 def worth_knowing(
@@ -43,51 +49,77 @@ def curve_html(
     up = svg.Scale(levels[0], levels[-1], _BOTTOM - 12, _TOP)
     percent = bool(facts) and facts[0].style.endswith("%")
     parts = [svg.text(4, 16, outcome.title, "start", 'font-weight="bold" font-size="14"')]
+    parts += _levels(levels, up, percent)
+    parts += _axis(control, now, across)
+    lines = list(zip(outcome.lines, PALETTE, strict=False))
+    for name, colour in reversed(lines):  # The first line is drawn last, on top.
+        parts += _series(control, points, now, name, colour, across, up)
+    key = [(colour, "●", outcome.lines[name]) for name, colour in lines if outcome.lines[name]]
+    if unanswered := [setting for setting, reading in points.items() if reading.trouble]:
+        parts += [
+            svg.text(across(control.place(x)), _BOTTOM - 2, "×", extra=f'fill="{RED}" font-size="15"')
+            for x in unanswered
+        ]
+        key.append((RED, "×", "no answer"))
+    if any(reading.is_unproven for reading in points.values()):
+        key.append(("black", "○", "not proven best"))
+    parts += _key(key)
+    if filling:
+        faint = 'class="dsopt-filling" fill="#777" font-size="10"'
+        parts.append(svg.text(4, _BOTTOM + 44, "filling in…", "start", faint))
+    return svg.picture("curve", _WIDTH, _HEIGHT, f"{outcome.title} against {control.label}", parts)
+
+
+def _levels(levels: list[float], up: svg.Scale, percent: bool) -> list[str]:
+    parts = []
     for level in levels:
         label = f"{100 * level:.4g}%" if percent else svg.number(level)
         parts += [
             svg.line(_LEFT, up(level), _RIGHT, up(level), "#eee"),
             svg.text(_LEFT - 5, up(level) + 4, label, "end"),
         ]
-    parts.append(svg.line(_LEFT, _BOTTOM, _RIGHT, _BOTTOM, "black"))
-    for place, label in _ticks(control, stops):
+    return parts
+
+
+def _axis(control: Control, now: Any, across: svg.Scale) -> list[str]:
+    parts = [svg.line(_LEFT, _BOTTOM, _RIGHT, _BOTTOM, "black")]
+    ticks = _ticks(control, control.stops())
+    letters = int((_RIGHT - _LEFT) / len(ticks) / _LETTER_WIDTH) if ticks else 0
+    for place, label in ticks:
         x = across(place)
-        anchor = "end" if len(label) > 5 and x > _RIGHT - 1 else "middle"
+        parts.append(svg.line(x, _BOTTOM, x, _BOTTOM + 4, "black"))
+        rows = wrap(label, max(letters, 7), break_long_words=False)
+        # A label at the end of the axis moves inwards, so that all of it shows.
+        middle = min(x, _WIDTH - _LETTER_WIDTH * max(map(len, rows)) / 2)
+        small = 'font-size="10"' if len(rows) > 1 else ""
         parts += [
-            svg.line(x, _BOTTOM, x, _BOTTOM + 4, "black"),
-            svg.text(x + 12 * (anchor == "end"), _BOTTOM + 17, label, anchor),
+            svg.text(middle, _BOTTOM + 15 + 10 * row, words, extra=small) for row, words in enumerate(rows)
         ]
     here = across(control.place(now))
-    parts += [
-        svg.text((_LEFT + _RIGHT) / 2, _BOTTOM + 36, control.label),
-        svg.line(here, _TOP, here, _BOTTOM, "#999"),
+    label = svg.text((_LEFT + _RIGHT) / 2, _HEIGHT - 2, control.label)
+    return [*parts, label, svg.line(here, _TOP, here, _BOTTOM, "#999")]
+
+
+def _key(entries: list[tuple[str, str, str]]) -> list[str]:
+    """Each entry is a colour, a sign and a label. One that would be cut off starts a second row."""
+    rows: list[list[str]] = [[]]
+    width = 0.0
+    for colour, sign, label in entries:
+        entry_width = _LETTER_WIDTH * (len(label) + 3)
+        if width + entry_width > _WIDTH:
+            rows.append([])
+            width = 0.0
+        width += entry_width
+        rows[-1].append(f'<tspan fill="{colour}">{sign}</tspan> {escape(label)}')
+    return [
+        f'<text x="4" y="{32 + 13 * number}" font-size="11">{"&#8194;".join(row)}</text>'
+        for number, row in enumerate(rows)
     ]
-    key: list[str] = []
-    for (name, label), colour in reversed(list(zip(outcome.lines.items(), PALETTE, strict=False))):
-        parts += _series(control, points, now, name, colour, across, up)
-        key[:0] = [f'<tspan fill="{colour}">●</tspan> {escape(label)}'] * bool(label)
-    if unanswered := [setting for setting, reading in points.items() if reading.trouble]:
-        parts += [
-            svg.text(across(control.place(x)), _BOTTOM - 2, "×", extra=f'fill="{RED}" font-size="15"')
-            for x in unanswered
-        ]
-        key.append(f'<tspan fill="{RED}">×</tspan> no answer')
-    if any(reading.is_unproven for reading in points.values()):
-        key.append("○ not proven best")
-    parts.append(f'<text x="4" y="36" font-size="11">{"&#8194;".join(key)}</text>')
-    if filling:
-        parts.append(
-            svg.text(
-                4, _BOTTOM + 36, "filling in…", "start", 'class="dsopt-filling" fill="#777" font-size="10"'
-            )
-        )
-    return svg.picture("curve", _WIDTH, _HEIGHT, f"{outcome.title} against {control.label}", parts)
 
 
 def _ticks(control: Control, stops: list[Any]) -> list[tuple[float, str]]:
     if control.options:
-        count = 5 if max(map(len, control.options)) <= 7 else 2
-        return [(control.place(stop), control.text(stop)) for stop in control.spread(count)]
+        return [(control.place(stop), control.text(stop)) for stop in control.spread(5)]
     levels = svg.round_numbers(stops[0], stops[-1], 5, whole=isinstance(stops[0], int))
     slack = 1e-9 * (stops[-1] - stops[0])
     return [(x, svg.number(x)) for x in levels if stops[0] - slack <= x <= stops[-1] + slack]

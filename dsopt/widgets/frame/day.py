@@ -14,7 +14,7 @@ _TALLEST_ROW, _ALL_ROWS, _TEXT_HEIGHT = 20, 300, 13
 
 
 @dataclass(frozen=True)
-class Day:
+class PlayedDay:
     """Each array has an entry per job, in the order of the rows. `closing` is when the job's server should stop."""
 
     title: str
@@ -27,7 +27,7 @@ class Day:
     unit: str = "minutes"
 
 
-def day_html(day: Day) -> str:
+def day_html(day: PlayedDay) -> str:
     count, closing = len(day.names), day.closing[np.isfinite(day.closing)]
     height = min(_TALLEST_ROW, _ALL_ROWS / count)
     bottom, last = (

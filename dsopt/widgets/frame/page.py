@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from html import escape
-from typing import Any
 
 import ipywidgets
 
@@ -20,9 +19,13 @@ _SHAPE = f"<style>.dsopt img {{ aspect-ratio: {WIDTH / HEIGHT}; }}</style>"
 
 class Page:
     def __init__(
-        self, subject: Subject, controls: Mapping[str, Control], play: Callable[[str], None]
+        self, subject: Subject, controls: Mapping[str, Control], play: Callable[[str], None], style: str
     ) -> None:
-        self._sign, self._headline, self._footer, self.code, self.day = (ipywidgets.HTML() for _ in range(5))
+        self._sign = ipywidgets.HTML()
+        self._headline = ipywidgets.HTML()
+        self._footer = ipywidgets.HTML()
+        self.code = ipywidgets.HTML()
+        self.day = ipywidgets.HTML()
         self._sign.add_class("dsopt-sign")
         self.formula = ipywidgets.HTMLMath()
         self.curve = ipywidgets.HTML(
@@ -37,8 +40,27 @@ class Page:
                 "display": "none",
             },
         )
+        self.folds = self._folds(subject, controls, play)
+        question = f'<span class="dsopt-title">{escape(subject.title)}</span> {escape(subject.story)}'
+        pictures = ipywidgets.HBox(
+            [self._image, *([self.curve] if subject.outcome else []), self._sign],
+            layout={"flex_flow": "row wrap", "align_items": "flex-start"},
+        )
+        pictures.add_class("dsopt-pictures")
+        self.parts = [
+            ipywidgets.HTML(STYLE + _SHAPE + style + block("story", question)),
+            _grid([x.row() for x in controls.values() if not x.tucked]),
+            self._headline,
+            pictures,
+            self._footer,
+            self.folds,
+        ]
+
+    def _folds(
+        self, subject: Subject, controls: Mapping[str, Control], play: Callable[[str], None]
+    ) -> ipywidgets.Accordion:
         sections = {}
-        if tucked := [x.widget for x in controls.values() if x.tucked]:
+        if tucked := [x.row() for x in controls.values() if x.tucked]:
             sections["More settings"] = _grid(tucked)
         if subject.plays:
             buttons = [
@@ -51,23 +73,9 @@ class Page:
         if subject.formula:
             sections["Show the formula"] = self.formula
         sections["Show the Python call"] = self.code
-        self.folds = ipywidgets.Accordion(list(sections.values()), titles=list(sections))
-        question = f'<span class="dsopt-title">{escape(subject.title)}</span> {escape(subject.story)}'
-        pictures = ipywidgets.HBox(
-            [self._image, *([self.curve] if subject.outcome else []), self._sign],
-            layout={"flex_flow": "row wrap", "align_items": "flex-start"},
-        )
-        pictures.add_class("dsopt-pictures")
-        self.parts = [
-            ipywidgets.HTML(STYLE + _SHAPE + block("story", question)),
-            _grid([x.widget for x in controls.values() if not x.tucked]),
-            self._headline,
-            pictures,
-            self._footer,
-            self.folds,
-        ]
+        return ipywidgets.Accordion(list(sections.values()), titles=list(sections))
 
-    def is_open(self, section: Any) -> bool:
+    def is_open(self, section: ipywidgets.Widget) -> bool:
         return (
             self.folds.selected_index is not None
             and self.folds.children[self.folds.selected_index] is section
@@ -76,22 +84,25 @@ class Page:
     def set_busy(self, busy: bool) -> None:
         self._sign.value = BUSY if busy else ""
 
+    def refuse(self, reason: str, reading: Reading) -> None:
+        """Say why a typed number was not taken, above the view that stays on show."""
+        self._headline.value = headline_html(reading, None) + paragraph("warning", reason)
+
     def show(self, reading: Reading, previous: Reading | None, picture: bytes | None) -> None:
         footer = footer_html(reading)
         if picture is not None:
-            self._image.value, self._image.layout.display = picture, None
+            self._image.value = picture
+            self._image.layout.display = None
             self._image.remove_class("dsopt-faded")
         elif previous is not None:
             self._image.add_class("dsopt-faded")
             footer += paragraph("caption", "The faint picture is the previous answer.")
-        self._headline.value, self._footer.value, self.day.value = (
-            headline_html(reading, previous),
-            footer,
-            _PLAY_HINT,
-        )
+        self._headline.value = headline_html(reading, previous)
+        self._footer.value = footer
+        self.day.value = _PLAY_HINT
 
 
-def _grid(widgets: list[Any]) -> Any:
+def _grid(widgets: list[ipywidgets.Widget]) -> ipywidgets.GridBox:
     columns = "repeat(auto-fill, minmax(min(295px, 100%), 1fr))"
     grid = ipywidgets.GridBox(widgets, layout={"grid_template_columns": columns, "grid_gap": "0 10px"})
     grid.add_class("dsopt-controls")

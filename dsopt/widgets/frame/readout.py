@@ -12,6 +12,10 @@ from dsopt.result import Result
 STYLE = """<style>
 .dsopt { max-width: 1180px; }
 .dsopt .widget-readout { min-width: 3.8em; max-width: 3.8em; }
+.dsopt .dsopt-typed > * { margin: 0; }
+.dsopt .dsopt-typed .widget-text label { position: absolute; clip-path: inset(50%); }
+.dsopt .dsopt-typed .widget-text input { text-align: center; padding: 0; appearance: textfield; }
+.dsopt .dsopt-typed input::-webkit-inner-spin-button { display: none; }
 .dsopt .widget-slider .noUi-handle { border: 2px solid #0072B2; }
 .dsopt .dsopt-title { font-size: 1.25em; font-weight: 600; line-height: 1; margin-right: 0.4em; }
 .dsopt .dsopt-text { line-height: 1.4; overflow-wrap: anywhere; margin: 0; }
@@ -50,20 +54,27 @@ STYLE = """<style>
 .dsopt a[download] { display: inline-block; padding: 2px 12px; margin: 4px 8px 4px 0; border-radius: 4px;
   color: white; background: #0072B2; }
 </style>"""
-UNPROVEN = "Not proven best."
 BUSY = '<span class="dsopt-busy" role="status">Working…</span>'
 
 
 class Fact(NamedTuple):
-    """A headline number, and the format that it is shown in."""
+    """A headline number, its format, and the `code` that gives it from the variables of the view's script."""
 
     label: str
     value: float
     style: str = ".1f"
     counted_from: int = 0  # Added for display: code counts from 0, and people from 1.
+    code: str = ""
 
     def __str__(self) -> str:
         return format(self.value + self.counted_from, self.style)
+
+
+class Unproven(str):
+    """A warning that the answer is not proven best. The curve then draws its dot hollow."""
+
+    def __new__(cls, why: str) -> "Unproven":
+        return super().__new__(cls, f"Not proven best. {why}")
 
 
 @dataclass(frozen=True)
@@ -82,11 +93,7 @@ class Reading:
 
     @property
     def is_unproven(self) -> bool:
-        return any(map(_says_unproven, (self.alert, *self.warnings)))
-
-
-def _says_unproven(text: str) -> bool:
-    return UNPROVEN.rstrip(".").lower() in text.lower()
+        return any(isinstance(warning, Unproven) for warning in (self.alert, *self.warnings))
 
 
 def no_decision(result: Result) -> Reading:
@@ -96,8 +103,7 @@ def no_decision(result: Result) -> Reading:
 
 def unproven(*results: Result) -> list[str]:
     """A warning for each result that is not proven best."""
-    messages = [result.message for result in results if result.status != "optimal"]
-    return [message if _says_unproven(message) else f"{UNPROVEN} {message}" for message in messages]
+    return [Unproven(result.message) for result in results if result.status != "optimal"]
 
 
 def block(kind: str, html: str) -> str:
@@ -133,9 +139,9 @@ def footer_html(reading: Reading) -> str:
     return warnings + paragraph("caption", reading.caption) + reading.html
 
 
-def code_html(call: str, script: str) -> str:
+def code_html(call: str, script: str, note: str) -> str:
     return block(
         "code",
-        f'This view:<pre class="dsopt-call">{escape(call)}</pre>'
+        f'{paragraph("note", note)}This view:<pre class="dsopt-call">{escape(call)}</pre>'
         f'Its numbers, without the widget:<pre class="dsopt-script">{escape(script)}</pre>',
     )

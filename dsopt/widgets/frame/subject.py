@@ -11,11 +11,13 @@ from matplotlib.figure import Figure
 from dsopt.errors import InputError
 from dsopt.solvers.limits import CANCEL
 from dsopt.widgets.frame.controls import Control
-from dsopt.widgets.frame.day import Day
+from dsopt.widgets.frame.day import PlayedDay
 from dsopt.widgets.frame.memory import Memory
 from dsopt.widgets.frame.readout import Reading
 
 Settings = dict[str, Any]
+# Whatever a subject's `solve` returns. Only that subject's own functions look into it.
+Answer = Any
 # Room for a few curves with their neighbours. An answer may hold a megabyte of simulated days.
 _MOST_ANSWERS = 100
 
@@ -31,8 +33,9 @@ class Outcome(NamedTuple):
 class Subject:
     """`solve(**settings)` gives an answer, `describe(answer)` its `Reading`, and `draw(figure, answer, previous)`
     its picture. The script that users see is the source of `solve`, or of `steps` if `solve` only calls those;
-    `code(settings)` may give the call and the script instead. `adjust(controls, name)` may change other controls
-    when the named one has changed.
+    `code(settings)` may give the call and the script's statements instead. The script ends by printing each fact's
+    `code`, or where there are none the message of the variable named `result`. `code_note(settings)` says what the
+    code needs in order to run. `adjust(controls, name)` may change other controls when the named one has changed.
 
     With an `outcome` every slider has a curve, and answers are remembered and worked out ahead. `outcomes` gives a
     control another, or None. If more than the settings decides an answer, as a file's content does, `version(settings)`
@@ -43,22 +46,24 @@ class Subject:
     name: str
     title: str
     story: str
-    solve: Callable[..., Any]
-    describe: Callable[[Any], Reading]
-    draw: Callable[[Figure, Any, Any], None]
-    steps: Sequence[Callable[..., Any]] = ()
+    solve: Callable[..., Answer]
+    describe: Callable[[Answer], Reading]
+    draw: Callable[[Figure, Answer, Answer | None], None]
+    steps: Sequence[Callable[..., object]] = ()
     code: Callable[[Settings], tuple[str, str]] | None = None
+    code_note: Callable[[Settings], str] = lambda settings: ""
+    result: str = "result"
     adjust: Callable[[Mapping[str, Control], str], None] = lambda controls, name: None
     outcome: Outcome | None = None
     outcomes: Mapping[str, Outcome | None] = field(default_factory=dict)
     version: Callable[[Settings], Hashable] = lambda settings: None
-    formula: Callable[[Any, Settings], str] | None = None
-    plays: Mapping[str, Callable[[Any, int], Day]] = field(default_factory=dict)
+    formula: Callable[[Answer, Settings], str] | None = None
+    plays: Mapping[str, Callable[[Answer, int], PlayedDay]] = field(default_factory=dict)
 
 
 class Solved(NamedTuple):
     reading: Reading
-    answer: Any = None
+    answer: Answer = None
     error: Exception | None = None
 
 

@@ -14,7 +14,8 @@ from dsopt.plots.style import BLUE, SKY
 from dsopt.widgets.frame.controls import Control, slider
 from dsopt.widgets.frame.drawing import compare_bars, heading, panels
 from dsopt.widgets.frame.explorer import Explorer, Outcome, Subject
-from dsopt.widgets.frame.readout import UNPROVEN, Fact, Reading, no_decision, unproven
+from dsopt.widgets.frame.problems import name_for
+from dsopt.widgets.frame.readout import Fact, Reading, Unproven, no_decision, unproven
 from dsopt.widgets.frame.subject import Settings
 from dsopt.widgets.own.families import Answer, Family, family_of
 from dsopt.widgets.own.settings import code_with_settings, control_for, scalars_of, with_settings
@@ -36,14 +37,10 @@ def explore(
     and also give a slider to an argument that is None, such as `risk`. `ranges` holds a slider's two ends, by name.
     Each solve stops after `time_limit` seconds. `facts["objective"]` is the value of the decision on show.
     """
-    family, scalars = family_of(problem), scalars_of(problem)
+    family = family_of(problem)
+    scalars = scalars_of(problem)
     require_type("ranges", ranges, Mapping, type(None))
-    for name in (*settings, *(ranges or {})):
-        if name not in scalars:
-            raise InputError(
-                f"{name} is not a scalar setting of this problem; those are {', '.join(scalars)}. A setting whose "
-                f"entries differ has no slider.{suggestion(name, scalars)}"
-            )
+    _require_scalars([*settings, *(ranges or {})], scalars)
     ends = {name: _as_ends(name, pair) for name, pair in (ranges or {}).items()}
     lowest = {name: pair[0] for name, pair in ends.items() if scalars[name] is None}
     start = {name: value for name, value in (scalars | lowest | settings).items() if value is not None}
@@ -54,13 +51,26 @@ def explore(
         for place, (name, value) in enumerate(start.items())
     }
     controls["time_limit"] = slider("time_limit", 0.5, 30, 0.5, ".1f", accepts=(0, 86_400))
+    return Explorer(
+        _subject(family, problem, scalars), controls, start | {"time_limit": time_limit}, forgiving=True
+    )
 
+
+def _require_scalars(names: list[str], scalars: Mapping[str, float | None]) -> None:
+    if unknown := [name for name in names if name not in scalars]:
+        raise InputError(
+            f"{unknown[0]} is not a scalar setting of this problem; those are {', '.join(scalars)}. A setting whose "
+            f"entries differ has no slider.{suggestion(unknown[0], scalars)}"
+        )
+
+
+def _subject(family: Family, problem: object, scalars: Mapping[str, float | None]) -> Subject:
     def solve(time_limit: float, **moved: float) -> Answer:
         # A slider rounds to ten places, which is no reason to change the problem.
         changed = with_settings(problem, _moved(scalars, moved))
         return Answer(changed, family.module.solve(changed, time_limit=time_limit), time_limit)
 
-    subject = Subject(
+    return Subject(
         name="explore",
         title="Your problem",
         story=f"Each move solves this {family.name}.{type(problem).__name__} again, for at most time_limit seconds. "
@@ -69,14 +79,17 @@ def explore(
         describe=partial(_describe, family),
         draw=partial(_draw, family),
         code=partial(_code, family, problem, scalars),
+        code_note=lambda settings: (
+            f"This code takes your problem from the running kernel by the name {name_for(problem, family.name)!r}, "
+            "whatever your variables hold by then. To run it elsewhere, put the problem in place of that call."
+        ),
         outcome=Outcome(family.objective, {"objective": "decision found", "bound": "proven bound"}),
         outcomes={"time_limit": None},
         plays=family.plays,
     )
-    return Explorer(subject, controls, start | {"time_limit": time_limit}, forgiving=True)
 
 
-def _as_ends(name: str, pair: Any) -> tuple[float, float]:
+def _as_ends(name: str, pair: tuple[float, float]) -> tuple[float, float]:
     low, high = as_vector(f"ranges[{name!r}]", pair, 2, per="end")
     require(f"ranges[{name!r}][1]", high, high > low, f"more than the low end, {low:g}")
     return float(low), float(high)
@@ -92,14 +105,15 @@ def _moved(scalars: Mapping[str, float | None], settings: Mapping[str, float]) -
 
 
 def _code(
-    family: Family, problem: Any, scalars: Mapping[str, float | None], settings: Settings
+    family: Family, problem: object, scalars: Mapping[str, float | None], settings: Settings
 ) -> tuple[str, str]:
     arguments = "".join(f"    {name}={value!r},\n" for name, value in settings.items())
     changed = code_with_settings(problem, _moved(scalars, settings), family.name)
+    found = f"dsopt.widgets.Explorer.problem_named({name_for(problem, family.name)!r})"
     return (
-        f"import dsopt\n\ndsopt.widgets.explore(\n    problem,\n{arguments})\n",
-        f"import numpy as np\nimport dsopt\nfrom dsopt import {family.name}\n\nchanged = {changed}\n"
-        f"result = {family.name}.solve(changed, time_limit={settings['time_limit']!r})\n",
+        f"import dsopt\n\ndsopt.widgets.explore(\n    {found},\n{arguments})\n",
+        f"import numpy as np\nimport dsopt\nfrom dsopt import {family.name}\n\nproblem = {found}\n"
+        f"changed = {changed}\nresult = {family.name}.solve(changed, time_limit={settings['time_limit']!r})\n",
     )
 
 
@@ -117,17 +131,25 @@ def _describe(family: Family, answer: Answer) -> Reading:
     if result.objective is None:
         return no_decision(result)
     labels = {"objective": family.objective, "bound": "Proven bound"}
-    facts = {name: Fact(labels[name], value, _style(value)) for name, value in _values(answer).items()}
-    facts = {"objective": Fact(family.objective, result.objective)} | facts | family.facts(result)
+    facts = {
+        name: Fact(labels[name], value, _style(value), code=f"result.{name}")
+        for name, value in _values(answer).items()
+    }
+    facts = (
+        {"objective": Fact(family.objective, result.objective, code="result.objective")}
+        | facts
+        | family.facts(result)
+    )
     caption = f"Status: {result.status}. Method {result.method!r} took {result.seconds:.2g} seconds."
     if result.status == "optimal":
         return Reading(facts, caption)
     # Methods keep part of their time back, for checking what they found.
     if result.timed_out or result.seconds >= answer.time_limit:
-        alert = f"{UNPROVEN} This is the best answer found within the time limit of {answer.time_limit:g} s."
-        return Reading(
-            facts, f"{caption} {result.message}", alert=f"{alert} Raise time_limit to search for longer."
+        alert = Unproven(
+            f"This is the best answer found within the time limit of {answer.time_limit:g} s. Raise time_limit to "
+            "search for longer."
         )
+        return Reading(facts, f"{caption} {result.message}", alert=alert)
     return Reading(facts, caption, unproven(result))
 
 

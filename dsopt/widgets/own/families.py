@@ -17,7 +17,7 @@ from dsopt.plots.multiserver import plot_gantt
 from dsopt.plots.queueing import plot_line
 from dsopt.plots.style import BLUE
 from dsopt.widgets import days
-from dsopt.widgets.frame.day import Day
+from dsopt.widgets.frame.day import PlayedDay
 from dsopt.widgets.frame.drawing import boxes, heading, key, round_up, trace
 from dsopt.widgets.frame.readout import Fact
 
@@ -36,7 +36,7 @@ class Family:
     objective: str
     facts: Callable[[Any], dict[str, Fact]]
     draw: Callable[[Axes, Answer, Answer | None], None]
-    plays: Mapping[str, Callable[[Answer, int], Day]] = field(default_factory=dict)
+    plays: Mapping[str, Callable[[Answer, int], PlayedDay]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -54,17 +54,19 @@ def family_of(problem: Any) -> Family:
 
 
 def _risk(result: Any) -> dict[str, Fact]:
-    return {} if result.risk is None else {"risk": Fact("Risk reached", result.risk, ".1%")}
+    return (
+        {} if result.risk is None else {"risk": Fact("Risk reached", result.risk, ".1%", code="result.risk")}
+    )
 
 
 def _opened(result: Any) -> dict[str, Fact]:
-    return {"servers": Fact("Servers opened", len(result.opened), ".0f")}
+    return {"servers": Fact("Servers opened", len(result.opened), ".0f", code="len(result.opened)")}
 
 
 def _staffing(result: Any) -> dict[str, Fact]:
     return {
-        "servers": Fact("Servers in all", result.servers.sum(), ".0f"),
-        "time": Fact("Reached, against the target", result.system_time, ".4g"),
+        "servers": Fact("Servers in all", result.servers.sum(), ".0f", code="result.servers.sum()"),
+        "time": Fact("Reached, against the target", result.system_time, ".4g", code="result.system_time"),
     }
 
 
@@ -131,7 +133,7 @@ def _draw_staffing(ax: Axes, answer: Answer, previous: Answer | None) -> None:
     key(ax, 5)
 
 
-def _sampled_scenario(answer: Answer, number: int) -> Day:
+def _sampled_scenario(answer: Answer, number: int) -> PlayedDay:
     known = answer.problem.durations
     scenario = np.random.default_rng(number).choice(len(known.samples), p=known.weights)
     return days.many_servers(

@@ -10,11 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from dsopt.uncertainty import PartialCorrelation
 from dsopt.widgets.frame.controls import Control, counter, slider
 
 # In the order of their sliders. The first that a problem has gives the first curve.
 _SCALARS = (
-    *("radius", "horizon", "target", "risk", "capacity", "discount", "gamma1", "gamma2", "show", "max_wait"),
+    *(
+        "radius",
+        "horizon",
+        "correlation",
+        "target",
+        "risk",
+        "capacity",
+        "discount",
+        "gamma1",
+        "gamma2",
+        "show",
+        "max_wait",
+    ),
     *(
         "min_throughput",
         "cost",
@@ -34,7 +47,24 @@ _TIMES = {"radius", "max_wait", "std", "total_std", "earliest", "low"} | _AROUND
 _STOPS = 24
 
 
+def _paired_correlation(value: object) -> float | None:
+    """The one correlation with which `PartialCorrelation.pairs` makes this value, if there is one."""
+    if not isinstance(value, PartialCorrelation) or value.size < 2 or not value.std.all():
+        return None
+    pairs = tuple(tuple(range(value.size)[first : first + 2]) for first in range(0, value.size, 2))
+    first = np.arange(0, value.size - 1, 2)
+    within = value.cov[first, first + 1] / (value.std[first] * value.std[first + 1])
+    return round(float(within[0]), 10) if value.blocks == pairs and np.ptp(within) < 1e-9 else None
+
+
+def _maker(value: object) -> str:
+    """The name of what makes such a value from its `_arguments`."""
+    return type(value).__name__ if _paired_correlation(value) is None else "PartialCorrelation.pairs"
+
+
 def _arguments(value: Any) -> dict[str, Any]:
+    if (correlation := _paired_correlation(value)) is not None:
+        return {"mean": value.mean, "std": value.std, "correlation": correlation}
     return {
         name: getattr(value, name)
         for name in inspect.signature(type(value)).parameters
@@ -65,6 +95,8 @@ def _range(problem: Any, name: str, value: float) -> tuple[float, float]:
         return min(value, 0.01), max(0.3, min(2 * value, 0.95), value)
     if name in ("discount", "show"):
         return min(value, 0.5), max(value, 0.98 if name == "discount" else 1)
+    if name == "correlation":
+        return -1, 1
     if name == "gamma1":
         return 0, max(2 * value, 0.1)
     if name == "gamma2":
@@ -106,7 +138,8 @@ def with_settings(problem: Any, settings: Mapping[str, Any]) -> Any:
     durations = getattr(problem, "durations", None)
     if _has_settings(durations) and (changed := with_settings(durations, settings)) is not durations:
         changes["durations"] = changed
-    return type(problem)(**_arguments(problem) | changes) if changes else problem
+    make = type(problem) if _paired_correlation(problem) is None else PartialCorrelation.pairs
+    return make(**_arguments(problem) | changes) if changes else problem
 
 
 def code_with_settings(value: Any, settings: Mapping[str, Any], family: str, called: str = "problem") -> str:
@@ -118,5 +151,7 @@ def code_with_settings(value: Any, settings: Mapping[str, Any], family: str, cal
     if _has_settings(durations := getattr(value, "durations", None)):
         code = code_with_settings(durations, settings, "dsopt", f"{called}.durations")
         changes |= {"durations": code.replace("\n", "\n    ")} if "\n" in code else {}
+    if changes and (correlation := _paired_correlation(value)) is not None:
+        changes.setdefault("correlation", repr(correlation))  # The value does not keep it under that name.
     lines = "".join(f"    {name}={changes.get(name, f'{called}.{name}')},\n" for name in _arguments(value))
-    return f"{family}.{type(value).__name__}(\n{lines})" if changes else called
+    return f"{family}.{_maker(value)}(\n{lines})" if changes else called

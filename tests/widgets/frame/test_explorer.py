@@ -148,3 +148,30 @@ def test_a_viewer_with_no_kernel_gets_the_picture_and_the_numbers():
     bundle = Toy().open()._repr_mimebundle_()
     assert bundle["image/png"].startswith("iVBOR")
     assert "Square: 0.01" in bundle["text/plain"]
+
+
+def test_previous_is_where_a_drag_began(monkeypatch):
+    monkeypatch.setattr("dsopt.widgets.frame.explorer._DRAG_PAUSE_SECONDS", 1e9)
+    toy = Toy()
+    explorer = toy.open()
+    for number in (0.2, 0.3, 0.5):
+        toy.slider.value = number
+        explorer.wait()
+    assert toy.drawn[-1] == (0.25, 0.01) and "was 0.01" in html_of(explorer)
+    monkeypatch.setattr("dsopt.widgets.frame.explorer._DRAG_PAUSE_SECONDS", 0)
+    toy.slider.value = 0.6
+    explorer.wait()
+    assert toy.drawn[-1] == (0.36, 0.25)
+
+
+def test_a_typed_number_is_taken_as_typed_or_refused():
+    toy = Toy()
+    explorer = toy.open()
+    box = toy.controls["number"].box
+    for number in (0.25, 0.377):
+        box.value = number
+        explorer.wait()
+        assert explorer.settings["number"] == number
+    box.value = 7
+    assert box.value == explorer.settings["number"] == 0.377
+    assert "from 0 to 1" in html_of(explorer)
