@@ -208,7 +208,7 @@ def _caveats(
     if evaluation is None:
         return "The policy is at least as good as the objective says."
     text = (
-        "The policy is not proven best, and its objective is an estimate from "
+        "A better policy may exist. The objective is an estimate from "
         f"{len(evaluation.totals)} runs of {evaluation.periods} periods."
     )
     if objective != evaluation.value.mean:

@@ -127,7 +127,9 @@ def run_in_kernel(page, code):
         """async code => {
             const run = jupyterapp.shell.currentWidget.sessionContext.session.kernel.requestExecute({code});
             let printed = '';
-            run.onIOPub = ({content}) => { printed += content.evalue ?? (content.name === 'stdout' ? content.text : ''); };
+            run.onIOPub = ({content}) => {
+                printed += content.evalue ?? (content.name === 'stdout' ? content.text : '');
+            };
             await run.done;
             return printed;
         }""",

@@ -138,4 +138,4 @@ def _reason(timing: Timing, booking: Booking, method: str) -> str:
         return "Least variance first is a rule of thumb: other orders were not tried."
     if method == "search":
         return "The order comes from a local search; order='exact' tries all orders of a small day."
-    return "The times come from a local search, and are not proven best."
+    return "The times come from a local search, so better ones may exist."

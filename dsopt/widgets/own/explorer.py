@@ -109,10 +109,10 @@ def _code(
 ) -> tuple[str, str]:
     arguments = "".join(f"    {name}={value!r},\n" for name, value in settings.items())
     changed = code_with_settings(problem, _moved(scalars, settings), family.name)
-    found = f"dsopt.widgets.Explorer.problem_named({name_for(problem, family.name)!r})"
+    found = f"widgets.Explorer.problem_named({name_for(problem, family.name)!r})"
     return (
-        f"import dsopt\n\ndsopt.widgets.explore(\n    {found},\n{arguments})\n",
-        f"import numpy as np\nimport dsopt\nfrom dsopt import {family.name}\n\nproblem = {found}\n"
+        f"import dsopt\nfrom dsopt import widgets\n\ndsopt.widgets.explore(\n    {found},\n{arguments})\n",
+        f"import numpy as np\nimport dsopt\nfrom dsopt import {family.name}, widgets\n\nproblem = {found}\n"
         f"changed = {changed}\nresult = {family.name}.solve(changed, time_limit={settings['time_limit']!r})\n",
     )
 

@@ -14,33 +14,11 @@ from dsopt.uncertainty import PartialCorrelation
 from dsopt.widgets.frame.controls import Control, counter, slider
 
 # In the order of their sliders. The first that a problem has gives the first curve.
-_SCALARS = (
-    *(
-        "radius",
-        "horizon",
-        "correlation",
-        "target",
-        "risk",
-        "capacity",
-        "discount",
-        "gamma1",
-        "gamma2",
-        "show",
-        "max_wait",
-    ),
-    *(
-        "min_throughput",
-        "cost",
-        "wait_cost",
-        "idle_cost",
-        "overtime_cost",
-        "assign_cost",
-        "reward",
-        "reject_cost",
-    ),
-    *("delay_cost", "buffer_cost", "usage", "mean", "std", "total_std", "earliest", "latest", "low", "high"),
-    *("lower", "upper", "buffer_lower", "buffer_upper"),
-)
+_SCALARS = """
+    radius horizon correlation target risk capacity discount gamma1 gamma2 show max_wait min_throughput
+    cost wait_cost idle_cost overtime_cost assign_cost reward reject_cost delay_cost buffer_cost
+    usage mean std total_std earliest latest low high lower upper buffer_lower buffer_upper
+""".split()  # noqa: SIM905
 _COUNTS = {"lower", "upper", "buffer_lower", "buffer_upper"}
 _AROUND = {"horizon", "target", "capacity", "min_throughput", "usage", "mean", "latest", "high"}
 _TIMES = {"radius", "max_wait", "std", "total_std", "earliest", "low"} | _AROUND
