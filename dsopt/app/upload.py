@@ -1,263 +1,225 @@
-"""The step that every planner starts with: upload a file, choose its columns, and confirm what was read."""
+"""One table of a planner: upload a file, choose its columns, and confirm what was read."""
 
-import inspect
-import re
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import ipywidgets
-import traitlets
 
-from dsopt.app.parts import attempt, field, folded, message, row
+from dsopt.app.account import Read, account_html, attempt
+from dsopt.app.choices import Choices
+from dsopt.app.columns import absent, headings_in, known_beforehand, likely_columns
+from dsopt.app.look import FORM, Look
+from dsopt.app.parts import Field, message, row, set_class, set_visible, upload_button, worded
 from dsopt.app.server import MOST_UPLOAD_BYTES
-from dsopt.batch import sample_path
-from dsopt.errors import InputError
-from dsopt.history import read_durations
-from dsopt.history.preview import column_values, first_rows
-from dsopt.widgets.frame.files import Upload
-
-_UNSAID: dict[str, Any] = {"as the file shows": ""}
-# The settings that readers' messages ask for, with the choices for each, or an example to type.
-_SETTINGS: dict[str, tuple[str, dict[str, Any] | str]] = {
-    "unit": (
-        "Plain numbers are",
-        _UNSAID | {"minutes": "min", "seconds": "s", "hours": "h", "days": "d", "ms": "ms"},
-    ),
-    "sheet": ("Sheets to read", "May, or: May; June"),
-    "encoding": ("Text encoding", "such as cp1250"),
-    "delimiter": ("Cells are split by", _UNSAID | {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}),
-    "decimal": ("Decimal mark", _UNSAID | {"point": ".", "comma": ","}),
-    "dayfirst": ("01/02 is", _UNSAID | {"1 February (True)": True, "January 2 (False)": False}),
-    "clock": (
-        "1:30 is",
-        _UNSAID | {"hours and minutes (h:mm)": "h:mm", "minutes and seconds (m:ss)": "m:ss"},
-    ),
-    "missing": ("Codes for no value", "such as 999; 00:00"),
-    "hidden": ("Hidden rows are", _UNSAID | {"left out (False)": False, "read (True)": True}),
-    "timezone": ("Time zone", "such as Europe/Berlin"),
-}
-_LISTS = ("sheet", "missing")
-_FORM = ("sheet", "encoding", "delimiter")
-_HISTORY_COLUMNS = {
-    "duration": "Duration",
-    "start": "Start time",
-    "end": "End time",
-    "group": "Kind of job",
-    "shift": "Day or session",
-}
-_HINTS = {"duration": "Or choose a start and an end.", "features": "Ctrl-click to choose several."}
-_RARE_COLUMNS = {"case": "Job's number", "event": "Event, in a log", "time": "Event's time"}
+from dsopt.errors import Finding, InputError, Remedy
+from dsopt.planning.planner import InputTable
+from dsopt.tables.cells import listed, quoted
+from dsopt.widgets.frame.files import Upload, on_upload
 
 
-class FileStep(ipywidgets.VBox):
-    """An upload button, a menu for each of `columns`, and what `read` made of the file.
+class TableStep(Field):
+    """`value` is the table as it was read, or None. `changed` is told after each reading."""
 
-    `read(file, **chosen)` is called after every change, and `value` holds its result, or None. `columns` maps
-    its arguments to labels; `features` takes several headings. It also gets a control for each setting in its
-    signature that a message may ask for, such as `sheet` or `where`. With no `read`, `value` is the file itself.
-    `sample` names a shipped file to try, and `sample_columns` its headings. With `several`, `read` may get a list.
-    """
+    def __init__(self, table: InputTable, changed: Callable[[], None]) -> None:
+        self.table = table
+        self.label = table.label
+        self.files: list[Upload] = []
+        self.value: object = None
+        self.look = Look([], {})
+        self.controls = Choices(table, self._chosen)
+        self.fields = self.controls.fields
+        self._changed = changed
+        # The menus that the user or a settings file has settled. The others follow our proposals.
+        self._settled: set[str] = set()
+        # The columns that the last good reading used, by argument.
+        self._used: dict[str, object] = {}
+        self._lost: list[Finding] = []
+        self._listed: Sequence[str] = ()
+        self._expected: Sequence[str] = ()
 
-    value = traitlets.Any()
+        upload = upload_button(f"Upload {table.label[0].lower()}{table.label[1:]}", several=table.several)
+        on_upload(upload, self.load)
+        self._remove = ipywidgets.Button(description=f"Remove {table.label[0].lower()}{table.label[1:]}")
+        self._remove.on_click(lambda _: self.load([]))
+        self._panel = ipywidgets.VBox(self.controls.widgets)
+        self.said = ipywidgets.HTML()
+        self.said.add_class("dsopt-live")
+        self.account = ipywidgets.HTML()
+        super().__init__([row(upload, self._remove), self._panel, self.said, self.account])
+        self._show(Read())
 
-    def __init__(
-        self,
-        label: str,
-        read: Callable[..., Any] | None = None,
-        *,
-        columns: Mapping[str, str] | None = None,
-        sample: str | None = None,
-        sample_columns: Mapping[str, Any] | None = None,
-        several: bool = False,
-    ) -> None:
-        self.file: Upload | list[Upload] | None = None
-        self.controls: dict[str, Any] = {}
-        self._label, self._read, self._quiet = label, read, False
-        self._columns = dict(columns or {})
-        self._upload = ipywidgets.FileUpload(
-            description=label, tooltip=label, icon="", multiple=several, button_style="primary"
-        )
-        self._upload.observe(self._uploaded, "value")
-        buttons = [self._upload]
-        if sample is not None:
-            buttons.append(ipywidgets.Button(description="Try a synthetic sample"))
-            buttons[-1].on_click(
-                lambda _: self.load(Upload(sample, sample_path(sample).read_bytes()), **sample_columns or {})
-            )
-        self._remove = ipywidgets.Button(description="Remove", layout={"display": "none"})
-        self._remove.on_click(lambda _: self.clear())
-        buttons.append(self._remove)
-        self._choices = ipywidgets.VBox(self._make_controls(), layout={"display": "none"})
-        self.shown = ipywidgets.HTML(
-            message(
-                "hint",
-                f"CSV, Excel, ODS or Parquet, up to {MOST_UPLOAD_BYTES // 2**20} MB."
-                + " You may choose several files." * several,
-            )
-        )
-        self._invitation = self.shown.value
-        super().__init__([ipywidgets.HBox(buttons), self._choices, self.shown])
+    @property
+    def choices(self) -> dict[str, object]:
+        return self.controls.chosen
 
-    def load(self, file: Upload | list[Upload], **settings: Any) -> None:
-        """Read `file`, with the controls at `settings`. What was said of the last file would misread this one."""
-        self.file, self._quiet = file, True
-        try:
-            for control in self.controls.values():
-                if control.value not in (None, _blank(control)):
-                    control.value = _blank(control)
-            self._offer_headings()
-            for name, setting in settings.items():
-                self.controls[name].value = setting
-        finally:
-            self._quiet = False
-        self._choices.layout.display = self._remove.layout.display = None
-        self._refresh()
+    def load(self, files: list[Upload]) -> None:
+        """Read other files, or none. The choices stay as far as the headings match."""
+        self.files = files
+        self._lost = []
+        self._look_again()
+        self._read()
 
-    def clear(self) -> None:
-        """Forget the file."""
-        self.file = self._first = self.value = None
-        self._choices.layout.display = self._remove.layout.display = "none"
-        self.shown.value = self._invitation
+    def restore(self, choices: Mapping[str, object], names: Sequence[str]) -> list[str]:
+        """Take saved choices, for files with these `names`. Returns the labels of those that cannot be held."""
+        refused = self.controls.restore(choices)
+        # A menu that a settings file leaves empty stays empty, as it would in the notebook.
+        self._settled = set(self.controls.menus) if names else set(self.choices)
+        self._used = {}
+        self._expected = names
+        self.load(self.files)
+        return refused
 
-    def require(self) -> Any:
+    def share_with(self, headings: Sequence[str]) -> None:
+        """Learn the headings of the list of jobs to come."""
+        if headings != self._listed:
+            self._listed = headings
+            if self._propose():
+                self._read()
+
+    def require(self) -> object:
         """`value`, or an error that says what to do first."""
-        if self.value is None:
-            mend = "Mend what is shown in red under" if self.file else "First press"
-            raise InputError(f"{mend} '{self._label}'.")
+        if self.files and self.value is None:
+            raise InputError(f"First mend what is shown in red under “{self.label}”.")
+        if self.table.required and not self.files:
+            raise InputError(f"First upload a file under “{self.label}”.")
         return self.value
 
-    def _make_controls(self) -> list[ipywidgets.Widget]:
-        accepted = inspect.signature(self._read).parameters if self._read else {}
-        rare = {name: label for name, label in _RARE_COLUMNS.items() if name in accepted}
-        plain, tucked = [], []
-        for name, label in (self._columns | rare).items():
-            menu = ipywidgets.SelectMultiple(rows=4) if name == "features" else ipywidgets.Dropdown()
-            self.controls[name] = menu
-            if name in self._columns:
-                plain.append(field(label, menu, _HINTS.get(name, "")))
-            else:
-                tucked.append(field(f"{label} ({name}=)", menu))
-        self._columns |= rare
-        settings = []
-        if "where" in accepted:
-            self.controls |= {"where": ipywidgets.Dropdown(), "among": ipywidgets.SelectMultiple(rows=4)}
-            settings.append(field("Keep only rows where (where=)", self.controls["where"]))
-            settings.append(field("is one of", self.controls["among"]))
-        for name, (label, choices) in _SETTINGS.items():
-            if name in accepted:
-                self.controls[name] = (
-                    ipywidgets.Text(placeholder=choices, continuous_update=False)
-                    if isinstance(choices, str)
-                    else ipywidgets.Dropdown(options=list(choices.items()))
-                )
-                settings.append(field(f"{label} ({name}=)", self.controls[name]))
-        for name, control in self.controls.items():
-            control.observe(lambda change, name=name: self._changed(name), "value")
-        title = "More settings: look here when a message says to pass something, such as unit="
-        return [row(*plain), *([folded(title, *settings, *tucked)] if settings or tucked else [])]
+    def read_like(self, files: list[Upload]) -> object:
+        """Other files, read with the same choices."""
+        return self.table.read(files if len(files) > 1 else files[0], **self.choices)
 
-    def _uploaded(self, change: Any) -> None:
-        if files := [Upload(file["name"], bytes(file["content"])) for file in change.new]:
-            self._upload.value = ()  # Or the button would hold a second copy.
-            self.load(files if len(files) > 1 else files[0])
+    def doubts(self) -> list[Finding]:
+        """What stands beside the plan: choices that were lost, and likely columns or files that are not used."""
+        if not self.files:
+            names = ", ".join(self._expected)
+            left_out = (
+                f"The saved settings name {names} under “{self.label}”, but this plan has no such file."
+            )
+            return [Finding("file_left_out", left_out)] if names else []
+        unused = [
+            Finding(
+                "unused_column",
+                f"The column {quoted(matches[0])} of {self.files[0].name} is not used.",
+                Remedy(menu, (matches[0],), purpose="if it should count"),
+                table=self.table.argument,
+            )
+            for menu, matches in self._likely(self._used).items()
+            if menu not in self._used
+        ]
+        return [*self._lost, *unused]
 
-    def _changed(self, name: str) -> None:
-        if self._quiet or self.file is None:
-            return
-        self._quiet = True
+    def proposals(self) -> str:
+        """The columns that are used because they looked likely, in words."""
+        proposed = [
+            f"{listed([quoted(x) for x in headings_in(self.choices[name])])} as “{menu.label}”"
+            for name, menu in self.controls.menus.items()
+            if name in self.choices and name not in self._settled
+        ]
+        return f"{self.label}: {'; '.join(proposed)}." if proposed and self.files else ""
+
+    def _chosen(self, name: str) -> None:
+        self._settled.add(name)
+        self._lost = []
         try:
-            if name in (*_FORM, "event"):
-                self._offer_headings()
-            if name == "where":
-                self.controls["among"].options = self._values("where")
-            # A duration, or else a start and an end.
-            rivals = {"duration": ("start", "end"), "start": ("duration",), "end": ("duration",)}
-            for rival in rivals.get(name, ()):
-                if rival in self.controls and self.controls[name].value:
-                    self.controls[rival].value = ""
-        finally:
-            self._quiet = False
-        self._refresh()
+            self.controls.take(name)
+        except InputError as error:
+            self.value = None
+            self._show(Read(trouble=error.finding))
+            self._changed()
+            return
+        if name in FORM:
+            self._look_again()
+        self._read()
 
-    def _chosen(self) -> dict[str, Any]:
-        chosen = {name: x.value for name, x in self.controls.items() if x.value not in (None, _blank(x))}
-        for name in _LISTS:
-            if ";" in chosen.get(name, ""):
-                chosen[name] = [part.strip() for part in chosen[name].split(";") if part.strip()]
-        column, among = chosen.pop("where", None), chosen.pop("among", None)
-        return chosen | ({"where": {column: list(among)}} if among else {})
+    def _look_again(self) -> None:
+        self.look = Look(self.files, self.choices, self.table.layout)
+        form = [name for name in FORM if name in self.choices]
+        if form and not self.look.headings and (plain := Look(self.files, {}, self.table.layout)).headings:
+            self._forget(form, "cannot be read in that way")
+            self.look = plain
+        if self.look.headings:
+            self._forget_what_does_not_fit()
+            self._propose()
 
-    def _form(self) -> dict[str, Any]:
-        return {name: setting for name, setting in self._chosen().items() if name in _FORM}
+    def _forget_what_does_not_fit(self) -> None:
+        columns = {name: x for name, x in self.choices.items() if name in (*self.controls.menus, "where")}
+        events = ("start", "end") if "event" in columns else ()
+        gone = {
+            name: missing
+            for name, chosen in (self._used | columns).items()
+            if name not in events and (missing := absent(headings_in(chosen), self.look.headings))
+        }
+        if gone:
+            # What was said of one layout, such as its unit, would misread another in silence.
+            options = [name for name in self.controls.boxes if name not in FORM]
+            headings = listed([quoted(x) for missing in gone.values() for x in missing])
+            self._forget([*gone, *options], f"has no column {headings}")
+            self._used = {}
 
-    def _values(self, name: str) -> list[str]:
-        """What the column chosen under `name` holds."""
-        heading = self.controls[name].value if name in self.controls else None
-        return (heading and attempt(lambda: column_values(self.file, heading, **self._form()))[0]) or []
-
-    def _offer_headings(self) -> None:
-        # If this fails, so will the reading, which says why.
-        self._first = attempt(lambda: first_rows(self.file, **self._form()))[0]
-        headings = [] if self._first is None else list(dict.fromkeys(self._first.columns))
-        events = self._values("event")
-        for name in (*self._columns, *(["where"] if "where" in self.controls else [])):
-            control, before = self.controls[name], self.controls[name].value
-            offered = events if events and name in ("start", "end") else headings
-            if name == "features":
-                control.options = offered
-                control.value = [heading for heading in before if heading in offered]
-            else:
-                control.options = [("(automatic, or none)", ""), *zip(offered, offered, strict=True)]
-                control.value = before if before in offered else ""
-        if "where" in self.controls and not self.controls["where"].value:
-            self.controls["among"].options = []
-
-    def _in_page_words(self, said: str) -> str:
-        """A reader's message, with the menus in place of the arguments that choose columns."""
-        for name, label in self._columns.items():
-            said = re.sub(rf"\b{name}=(?=[ ,.])", f"“{label}”", said)
-        return re.sub(r"\b[Pp]ass (“[^”]*”)( with)?", _as_choosing, said)
-
-    def _refresh(self) -> None:
-        assert self.file is not None
-        file, read = self.file, self._read
-        self.value = None
-        self.shown.value = '<p role="status">Reading…</p>'
-        value: Any
-        if read is None:
-            self._first, said, trouble = attempt(lambda: first_rows(file))
-            value = None if trouble else file
-        else:
-            value, said, trouble = attempt(lambda: read(file, **self._chosen()))
-        if hasattr(value, "_repr_html_"):
-            html = value._repr_html_()
-        else:
-            html = message("text", f"{(file[0] if isinstance(file, list) else file).name} begins:")
-            html += "" if self._first is None else self._first.to_html(index=False, border=0)
-        # A history shows its own warnings.
-        notes = [message("warning", words) for words in said if words not in getattr(value, "notes", ())]
-        notes += [message("error", self._in_page_words(trouble))] * bool(trouble)
-        self.shown.value = (
-            f'{"".join(notes)}<div class="dsopt-read tex2jax_ignore mathjax_ignore">{html}</div>'
+    def _forget(self, names: Sequence[str], reason: str) -> None:
+        lost = [name for name in names if name in self.choices]
+        labels = ", ".join(
+            f"“{self.fields[name].label}”"
+            for name in lost
+            if name in self._settled or name not in self.controls.menus
         )
-        self.value = value
+        if labels:
+            problem = f"{self.files[0].name} {reason}, so what was chosen under {labels} no longer counts."
+            self._lost.append(Finding("choice_lost", problem, table=self.table.argument))
+        for name in lost:
+            del self.choices[name]
+            self._settled.discard(name)
 
+    def _likely(self, columns: Mapping[str, object]) -> dict[str, list[str]]:
+        """The headings that look meant for each menu, among those that `columns` leave free."""
+        taken = [heading for chosen in columns.values() for heading in headings_in(chosen)]
+        likely = likely_columns(self.table, self.look.headings, taken)
+        taken += [heading for matches in likely.values() for heading in matches]
+        if shared := known_beforehand(self.look.headings, self._listed, taken, self.look.varies):
+            likely["features"] = shared
+        return likely
 
-def _as_choosing(advice: re.Match[str]) -> str:
-    verb = "Choose" if advice[0][0] == "P" else "choose"
-    return f"{verb} {'' if advice[2] else 'a column '}under {advice[1]}"
+    def _propose(self) -> bool:
+        """Fill the menus that nobody has settled. Returns whether any has changed."""
+        before = dict(self.choices)
+        open_menus = [name for name in (*self.table.patterns, "features") if name not in self._settled]
+        for name in open_menus:
+            self.choices.pop(name, None)
+        kept = {name: x for name, x in (self._used | self.choices).items() if name not in open_menus}
+        for name, matches in self._likely({x: kept[x] for x in kept if x in self.controls.menus}).items():
+            if name in open_menus:
+                self.choices[name] = matches if name == "features" else matches[0]
+        return self.choices != before
 
+    def _read(self) -> None:
+        read = Read()
+        if self.files:
+            self.said.value = message("text", "Reading…")
+            set_class(self, "dsopt-busy", True)
+            read = attempt(lambda: self.read_like(self.files))
+            set_class(self, "dsopt-busy", False)
+        self.value = read.value
+        if self.value is not None:
+            columns = {**read.headings, **self.choices}
+            self._used = {name: chosen for name, chosen in columns.items() if name in self.controls.menus}
+        self.controls.show(self.look, read.headings, read.findings)
+        self._show(read)
+        self._changed()
 
-def _blank(control: ipywidgets.Widget) -> Any:
-    """A control's value when nothing is chosen."""
-    return () if isinstance(control, ipywidgets.SelectMultiple) else ""
+    def _show(self, read: Read) -> None:
+        set_visible(self._panel, bool(self.files))
+        set_visible(self._remove, bool(self.files))
+        for field in self.fields.values():
+            field.point_at(False)
+        labels = {name: field.label for name, field in self.fields.items()}
+        said = [message("error", worded(read.trouble, self.fields, labels))] if read.trouble else []
+        said += [message("warning", worded(x, self.fields, labels)) for x in (*self._lost, *read.doubts)]
+        self.said.value = message("hint", self._file_line()) + "".join(said)
+        self.account.value = account_html(read, self.look)
 
-
-def history_step(
-    label: str, *, sample: str, sample_columns: Mapping[str, Any], columns: Mapping[str, str] | None = None
-) -> FileStep:
-    """A `FileStep` whose value is a `History`. `columns` relabels menus or adds some: `person`, `features`."""
-    columns = _HISTORY_COLUMNS | dict(columns or {})
-    return FileStep(
-        label, read_durations, columns=columns, sample=sample, sample_columns=sample_columns, several=True
-    )
+    def _file_line(self) -> str:
+        if self.files:
+            return f"Uploaded: {', '.join(file.name for file in self.files)}."
+        if self._expected:
+            return f"The saved settings were used with {', '.join(self._expected)}."
+        several = " You may choose several files." if self.table.several else ""
+        return f"CSV, Excel, ODS or Parquet, up to {MOST_UPLOAD_BYTES // 2**20} MB.{several}"

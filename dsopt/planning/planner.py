@@ -12,6 +12,7 @@ from typing import NamedTuple
 from dsopt.export.handout import Chart
 from dsopt.history import read_durations
 from dsopt.planning.plan import Plan
+from dsopt.tables import Layout, TableLike, Taken, read_table
 
 
 class Kind(Enum):
@@ -26,6 +27,7 @@ class Kind(Enum):
     SPANS = auto()  # Spans of the day, passed as ["10:00-10:15"].
     DATE = auto()  # Passed as "2025-03-04".
     DATES = auto()  # A list of those.
+    TEXT = auto()
     NAMES = auto()  # A list of text.
     NUMBERS = auto()  # A list of floats.
     COUNT_OR_NAMES = auto()  # An int, or a list of text.
@@ -83,6 +85,7 @@ class InputTable:
     `read(file, **choices)` reads it. `menus` maps those of its arguments that take a heading to their labels, and
     `rare_menus` likewise those that are folded away. Each file option that `read` takes gets a control unasked,
     and `settings` are any further arguments. `argument` is what the planner's messages call this table.
+    With a `layout`, each of its columns that has no menu yet gets a folded one.
 
     In the notebook, the arguments in `parameters` have a parameter of their own, under the name given there. All
     others go in the dict that is named by `options`.
@@ -100,6 +103,7 @@ class InputTable:
     help: str
     read: Callable[..., object]
     argument: str
+    layout: Layout | None = None
     menus: Mapping[str, str] = field(default_factory=dict)
     rare_menus: Mapping[str, str] = field(default_factory=dict)
     settings: Sequence[Setting] = ()
@@ -111,6 +115,17 @@ class InputTable:
     several: bool = False
     sample: str = ""
     overrides: Callable[..., Collection[str]] | None = None
+
+    @property
+    def all_menus(self) -> dict[str, str]:
+        labelled = {**self.menus, **self.rare_menus}
+        others = [column for column in self.layout or () if column.name not in labelled]
+        return labelled | {column.name: f"Column with {column.noun}" for column in others}
+
+    @property
+    def patterns(self) -> dict[str, str]:
+        """`likely`, and the usual headings of the columns that `read` takes only when they are named."""
+        return (self.layout.patterns(Taken.NEVER) if self.layout else {}) | dict(self.likely)
 
 
 class Point(NamedTuple):
@@ -175,23 +190,20 @@ class Planner:
         return self.plan(**arguments)
 
 
-_HISTORY_ARGUMENTS = (
-    *(
-        "duration",
-        "start",
-        "end",
-        "unit",
-        "group",
-        "shift",
-        "features",
-        "person",
-        "where",
-        "case",
-        "event",
-        "time",
-    ),
-    *("sheet", "encoding", "delimiter", "decimal", "dayfirst", "clock", "missing", "hidden", "timezone"),
+_HISTORY_COLUMNS = (
+    "duration",
+    "start",
+    "end",
+    "group",
+    "shift",
+    "features",
+    "person",
+    "case",
+    "event",
+    "time",
 )
+_HISTORY_OPTIONS = ("unit", "where", "sheet", "missing", "hidden", "timezone")
+_HISTORY_FORM = ("encoding", "delimiter", "decimal", "dayfirst", "clock")
 
 
 def history_table(label: str, help: str, *, group: str, sample: str, shared_with: str = "") -> InputTable:
@@ -212,7 +224,7 @@ def history_table(label: str, help: str, *, group: str, sample: str, shared_with
             "features": "Known beforehand",
         },
         rare_menus={"case": "Job's number, in a log", "event": "Event, in a log", "time": "Event's time"},
-        parameters={name: name for name in _HISTORY_ARGUMENTS},
+        parameters={name: name for name in (*_HISTORY_COLUMNS, *_HISTORY_OPTIONS, *_HISTORY_FORM)},
         likely={
             "group": "((visit|appointment|case|job|service)?(group|type|kind|category)|visit|reason)"
             "|(operation|procedure|surgery)(type|name|code)?",
@@ -226,6 +238,7 @@ def history_table(label: str, help: str, *, group: str, sample: str, shared_with
     )
 
 
-def as_uploaded(file: object) -> object:
+def as_uploaded(file: TableLike, **choices: object) -> TableLike:
     """The reader of a table that the planner's function reads itself."""
-    return file
+    table = read_table(file, **choices)
+    return table if choices else file

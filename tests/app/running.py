@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 from tests.widgets.lab import _BROWSER_FLAGS, MOVE_SECONDS, START_SECONDS, _wait_for, find_chromium
@@ -61,24 +62,42 @@ def browser_on(app):
     expect.set_options(timeout=1000 * MOVE_SECONDS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=find_chromium(), args=_BROWSER_FLAGS)
-        page = browser.new_page(viewport={"width": 1200, "height": 1400})
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.set_default_timeout(1000 * MOVE_SECONDS)
         page.fetched = []
         page.on("response", lambda response: page.fetched.append(response.url))
+        # Listening from the start, or a key press could open the chooser before it is watched for.
+        page.on("filechooser", lambda _: None)
         page.goto(app.address, timeout=1000 * START_SECONDS)
         page.locator(".dsopt-app").wait_for()
         yield page
         browser.close()
 
 
-def upload(page, path, number=0):
-    """Press one of the upload buttons on show, and choose a file."""
+def upload(page, label, path):
+    """Press an upload button, and choose a file."""
     with page.expect_file_chooser() as chooser:
-        page.locator(".widget-upload:visible").nth(number).click()
+        page.get_by_role("button", name=label, exact=True).click()
     chooser.value.set_files(path)
 
 
 def control(page, label):
-    """The menu or box under a label."""
-    box = page.locator(".dsopt-field:visible").filter(has=page.locator("label", has_text=label))
-    return box.first.locator("select, input, textarea")
+    """The first menu or box on show that a screen reader knows by this name."""
+    return page.get_by_label(label, exact=True).locator("visible=true").first
+
+
+def downloaded(page, label, folder):
+    with page.expect_download() as download:
+        page.get_by_role("link", name=label).click()
+    download.value.save_as(path := folder / download.value.suggested_filename)
+    return path
+
+
+def keep_picture(page, name):
+    """DSOPT_SCREENSHOTS names a folder in which to keep a picture of the whole page."""
+    if folder := os.environ.get("DSOPT_SCREENSHOTS"):
+        size = page.viewport_size
+        height = int(page.locator(".dsopt-app").bounding_box()["height"]) + 80
+        page.set_viewport_size(size | {"height": height})
+        page.screenshot(path=Path(folder, f"app-{name}.png"))
+        page.set_viewport_size(size)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import ipywidgets
 import traitlets
@@ -31,6 +30,17 @@ class Upload:
         return repr(self.name)
 
 
+def on_upload(button: ipywidgets.FileUpload, take: Callable[[list[Upload]], None]) -> None:
+    """Hand each upload to `take`. The button is emptied, or it would hold a second copy."""
+
+    def uploaded(_change: object) -> None:
+        if files := [Upload(file["name"], bytes(file["content"])) for file in button.value]:
+            button.value = ()
+            take(files)
+
+    button.observe(uploaded, "value")
+
+
 class _FileBox(ipywidgets.HBox):
     """`value` is a path, or the latest upload."""
 
@@ -44,20 +54,19 @@ class _FileBox(ipywidgets.HBox):
             layout={"width": "auto", "flex": "none"},
         )
         super().__init__([button, self._name])
-        button.observe(self._uploaded, "value")
+        on_upload(button, self._uploaded)
 
-    def _uploaded(self, change: Any) -> None:
-        for file in change.new:
-            self.value = Upload(file["name"], bytes(file["content"]))
+    def _uploaded(self, files: list[Upload]) -> None:
+        self.value = files[0]
 
     @traitlets.observe("value")
-    def _show_name(self, change: Any) -> None:
+    def _show_name(self, change: traitlets.Bunch) -> None:
         name = change.new.name if isinstance(change.new, Upload) else os.path.basename(change.new)
         self._name.value = paragraph("file", name)
 
 
 def file_box() -> Control:
-    def encode(name: str, setting: Any) -> str | Upload:
+    def encode(name: str, setting: object) -> str | Upload:
         if isinstance(setting, str | os.PathLike):
             return os.fsdecode(setting)
         if not isinstance(setting, Upload):
