@@ -18,11 +18,11 @@ from dsopt.history.pools import ANY, SMALL_GROUP, Past
 from dsopt.history.prediction.people import read_people, traits_of
 from dsopt.history.prediction.predicted import Predicted
 from dsopt.history.understood import Understood
+from dsopt.tables import Reading, TableLike, is_table
 from dsopt.tables.cells import as_text, group_key, listed, quoted
-from dsopt.tables.table import Table
 from dsopt.uncertainty import MeanCovariance, MeanVariance, Scenarios
 
-Jobs: TypeAlias = int | Iterable[Any] | str | os.PathLike[str] | pd.DataFrame
+Jobs: TypeAlias = int | Iterable[Any] | TableLike
 _MOST_JOBS = 100_000
 _MOST_DURATIONS = 20_000_000
 _MOST_COVARIED = 2000
@@ -144,15 +144,17 @@ class History:
 
 
 def match_jobs(
-    history: History, jobs: Jobs, cited: Sequence[str] = (), *, people: Table | pd.DataFrame | None = None
+    history: History, jobs: Jobs, cited: Sequence[str] = (), *, people: Reading | pd.DataFrame | None = None
 ) -> tuple[Past, Ints, tuple[str | None, ...], str]:
     """The history as arrays, each job's group as a number and a name, and any doubts in words.
 
     `cited` is what an error calls each job's group. `people` has a row per job, with its features and person
     under the history's headings. With it, the `Past` gives each job a distribution of its own.
     """
+    doubts: list[str] = []
     if is_people_list(jobs):
         people = read_people(history, jobs)
+        doubts += people.doubts
         jobs, cited = groups_in(people)
     table = history.table
     minutes = as_vector("minutes", table["minutes"])
@@ -192,7 +194,9 @@ def match_jobs(
         f"its durations, and some of their level): {listed(small)}."
     )
     job_names = tuple(None if group == ANY else names[group] for group in wanted)
-    past, doubts = Past(minutes, groups, shifts), [borrowing] * bool(small)
+    if small:
+        doubts.append(borrowing)
+    past = Past(minutes, groups, shifts)
     if people is not None and (history.features or history.person is not None):
         if isinstance(people, pd.DataFrame):
             people = read_people(history, people, grouped=False)
@@ -203,12 +207,12 @@ def match_jobs(
 def is_people_list(jobs: Any) -> bool:
     if isinstance(jobs, str):
         return bool(os.path.splitext(jobs)[1]) or os.path.isfile(jobs)
-    return isinstance(jobs, pd.DataFrame | os.PathLike) or hasattr(jobs, "read")
+    return is_table(jobs)
 
 
-def groups_in(people: Table) -> tuple[list[str | None], list[str]]:
+def groups_in(people: Reading) -> tuple[list[str | None], list[str]]:
     """Each person's group, and what an error calls it."""
-    return list(people.labels("group")), [f"The group on line {line} of the list" for line in people.lines]
+    return list(people["group"]), [f"The group on line {line} of the list" for line in people.lines]
 
 
 def _group_number(names: list[str], job: Any, cited: str) -> int:

@@ -34,6 +34,11 @@ def window_of(cell: object) -> tuple[float, float]:
     return np.nan, np.nan
 
 
+def ends_of(text: str) -> list[str]:
+    """The parts of a range such as 12:00-12:30 or "60 to 75", unread."""
+    return re.split(r"[-–—]|\bto\b", text)
+
+
 def _with_meridiem(first: str, last: str) -> str:
     """The start of a range such as 1-3pm or 11-1pm, with the AM or PM that puts it before the end."""
     if re.search(r"[ap]\.? ?m?\.?$", last) and re.fullmatch(r"([1-9]|1[0-2])([:.]\d\d)?", first):

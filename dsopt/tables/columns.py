@@ -20,6 +20,7 @@ class Kind(Enum):
     DURATION = "length of time"  # Minutes.
     TIME = "time of day, such as '08:30' or '1:30 PM'"  # Minutes since midnight.
     WINDOW = "span of the day, such as '08:00-10:00', 'after 13:00' or 'before 10:00'"  # Rows × (from, to).
+    TIME_OR_MINUTES = "time of day such as '09:30', or minutes after opening"  # Rows × (time, plain number).
     DATE = "date"  # datetime64[D], with NaT.
     MOMENT = "time, such as '08:30' or '2024-01-31 08:30'"  # Records of `dates.MOMENT`.
     WEEKDAYS = "list of weekdays, such as 'Mon-Wed, Fri'"  # Rows × 7 flags from Monday, all set if empty.
@@ -72,7 +73,8 @@ class Layout:
 
     `call` is the function that takes its headings, its file options and any further `settings`. A `roster` lists
     things of which none may be lost, and is checked for cancelled rows and unused limits. A table that is for
-    `one_day` is checked for several dates. With `keeps_all`, the undeclared columns are kept too.
+    `one_day` is checked for several dates. With `keeps_all`, the undeclared columns are kept too. With
+    `trusts_frames`, every row of a DataFrame counts, even an empty one.
     """
 
     argument: str
@@ -85,6 +87,7 @@ class Layout:
     may_be_empty: bool = False
     keeps_all: bool = False
     one_day: bool = False
+    trusts_frames: bool = False
 
     def __iter__(self) -> Iterator[Column]:
         return iter(self.columns)

@@ -11,7 +11,17 @@ import pandas as pd
 from dsopt.arguments import Floats
 from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.cells import as_value_text, distinct, on_lines, zone_names
-from dsopt.tables.stamps import DAY, DAY_FIRST, MONTH_FIRST, OFFSET, SECONDS, UNIX_DAY_0, ZONE, read_days
+from dsopt.tables.stamps import (
+    DAY,
+    DAY_FIRST,
+    MONTH_FIRST,
+    OFFSET,
+    SECONDS,
+    UNIX_DAY_0,
+    ZONE,
+    minute_of_day,
+    read_days,
+)
 from dsopt.tables.table import Table
 
 # `minute` counts from midnight, and `offset` is the minutes ahead of UTC. Each part may be unknown.
@@ -28,6 +38,9 @@ def read_moments(table: Table, roles: Sequence[str]) -> dict[str, np.ndarray]:
     cells = [cell for role in roles for cell in table.cells[role]]
     joined = replace(table, cells={_ROLE: cells}, lines=np.tile(table.lines, len(roles)))
     stamps = read_days(cells)
+    bare = np.flatnonzero(np.isnan(stamps[:, SECONDS]))  # Such as 8, or a fraction of a day.
+    values, codes = distinct([cells[row] for row in bare.tolist()])
+    stamps[bare, SECONDS] = 60 * np.array([minute_of_day(value) for value in values])[codes]
     days = _in_common_era(joined, _settled_days(joined, stamps))
     moments = np.empty(len(cells), MOMENT)
     known = days > 0

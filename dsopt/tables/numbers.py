@@ -38,6 +38,14 @@ def read_numbers(table: Table, role: str) -> Floats:
     )
 
 
+def holds_numbers(table: Table, role: str) -> bool:
+    """Whether every filled cell is a number. A code such as 0110 is none."""
+    texts = [text for text in map(as_value_text, distinct(table.cells[role])[0]) if text]
+    return bool(texts) and all(
+        any(form.fullmatch(text) for form in _FORMS.values()) and not re.match(r"0\d", text) for text in texts
+    )
+
+
 def settle_decimal(
     point: np.ndarray, comma: np.ndarray, table: Table, role: str, decimal: str | None
 ) -> np.ndarray:

@@ -123,6 +123,7 @@ def _find(file: TableFile, layout: Layout) -> Table:
         call=layout.call,
         others=".*" if layout.keeps_all or layout.one_day else overlooked.STATUS,
         may_be_empty=layout.may_be_empty,
+        trusts_frames=layout.trusts_frames,
         sheet=options.sheet,
         encoding=options.encoding,
         delimiter=options.delimiter,
@@ -179,7 +180,7 @@ def _empty(kind: Kind, rows: int) -> np.ndarray:
         return moments if kind is Kind.MOMENT else moments["date"].copy()
     if kind is Kind.WEEKDAYS:
         return np.ones((rows, 7), dtype=bool)
-    return np.full((rows, 2) if kind is Kind.WINDOW else rows, np.nan)
+    return np.full((rows, 2) if kind in (Kind.WINDOW, Kind.TIME_OR_MINUTES) else rows, np.nan)
 
 
 def _keep(reading: Reading, column: Column, values: np.ndarray) -> None:
@@ -209,7 +210,7 @@ def _is_valid(column: Column, values: np.ndarray) -> Flags:
             return ~np.isnat(values)
         case Kind.MOMENT:
             return ~np.isnan(values["minute"])
-        case Kind.WINDOW:
+        case Kind.WINDOW | Kind.TIME_OR_MINUTES:
             return ~np.isnan(values).all(axis=1)
         case Kind.WEEKDAYS:
             return values.any(axis=1)

@@ -101,7 +101,8 @@ class Reading:
         """Refuse a table of which no row may be lost, if one has a fault."""
         if not self.faults:
             return
-        names = dict(zip(self.lines.tolist(), self.table.labels("name"), strict=True))
+        role = "name" if "name" in self else "person"
+        names = dict(zip(self.lines.tolist(), self.table.labels(role), strict=True))
         noun = self.layout.noun
         problem = f"{noun[:1].upper()}{noun[1:]} cannot be read. {described(self.faults, names=names)}"
         raise InputError(placed(Finding("bad_rows", problem, lines=sorted(self.faults)), self.layout))

@@ -111,6 +111,7 @@ def read_table(
     call: str = "",
     others: str = "",
     may_be_empty: bool = False,
+    trusts_frames: bool = False,
     **settings: Any,
 ) -> Table:
     """Read some columns of a text file, a workbook, a Parquet file, an open file or a DataFrame.
@@ -164,7 +165,7 @@ def read_table(
         for place, name in enumerate(header.names)
         if others and name and re.fullmatch(others, keys[place]) and keys.count(keys[place]) == 1
     }
-    table = _table(header, places, form, roster, doubts, watched)
+    table = _table(header, places, form, roster, doubts, watched, trusts_frames and header.grid.headed)
     if places and not len(table.lines) and not may_be_empty:
         raise InputError(f"The table is empty: it has headings on line {header.line}, but no rows below.")
     for role, (_, values) in wanted.items():
@@ -199,8 +200,9 @@ def _table(
     roster: bool,
     doubts: list[str],
     watched: dict[str, int],
+    every_row: bool,
 ) -> Table:
-    grid, body = header.grid, Body(header, places, roster, watched)
+    grid, body = header.grid, Body(header, places, roster, watched, every_row)
     if len(body.broken) > 0.05 * len(body.lines):
         line, reason = next(iter(body.broken.items()))
         remedy = form.remedy("delimiter=", "save the file as XLSX")

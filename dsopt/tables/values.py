@@ -1,5 +1,6 @@
 """The cells of a declared column as the values of its kind."""
 
+import numbers
 import re
 from collections.abc import Callable
 
@@ -30,6 +31,7 @@ _NO_LIMIT = ("any", "any time", "anytime")
 _BLANK = {
     Kind.TIME: _NO_LIMIT,
     Kind.WINDOW: _NO_LIMIT,
+    Kind.TIME_OR_MINUTES: _NO_LIMIT,
     Kind.WEEKDAYS: ("any", "all", "daily", "every day"),
 }
 _WORDS = (Kind.TEXT, Kind.LABEL)
@@ -69,6 +71,8 @@ def read_values(table: Table, column: Column) -> np.ndarray:
             return _each(table, role, minute_of_day)
         case Kind.WINDOW:
             return _each(table, role, window_of).reshape(-1, 2)
+        case Kind.TIME_OR_MINUTES:
+            return _each(table, role, _time_or_number).reshape(-1, 2)
         case Kind.WEEKDAYS:
             return _each(table, role, weekdays_of, bool).reshape(-1, 7)
     raise NotImplementedError(column.kind)
@@ -77,6 +81,15 @@ def read_values(table: Table, column: Column) -> np.ndarray:
 def _each(table: Table, role: str, read: Callable[[object], object], dtype: type = float) -> np.ndarray:
     values, codes = distinct(table.cells[role])
     return np.array([read(value) for value in values], dtype=dtype)[codes]
+
+
+def _time_or_number(cell: object) -> tuple[float, float]:
+    """Digits with a leading zero, such as 0830, are a time of day."""
+    if isinstance(cell, numbers.Real):
+        return np.nan, float(cell)
+    if isinstance(cell, str) and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", text := as_value_text(cell)):
+        return np.nan, float(text)
+    return minute_of_day(cell), np.nan
 
 
 def _share(cell: object) -> float:

@@ -1,6 +1,7 @@
 """One history from the parts that were read: its groups, shifts and features, and what was understood."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from dsopt.history.features import feature_column, read_feature
 from dsopt.history.history import History
 from dsopt.history.understood import Understood
 from dsopt.tables.cells import JOINER, as_text, group_key, joint_label, listed, quoted
+from dsopt.tables.options import FileOptions
 from dsopt.tables.stamps import date_of, minute_of_day, read_moments
 from dsopt.tables.table import Table
 
@@ -182,7 +184,7 @@ def _add_known_beforehand(
             rows["when"] = dated[0]
     timed = {table.headings[role] for role in parts[0].roles if role != "start"}
     for name, role in roles.items():
-        rows[name] = read_feature(table, role, settings.decimal)
+        rows[name] = read_feature(replace(table, options=FileOptions(decimal=settings.decimal)), role)
         if table.headings[role] in timed:
             table.doubts.append(
                 f"The feature {table.headings[role]!r} also gives the durations, so it is not known before a job "

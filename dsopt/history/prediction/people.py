@@ -1,16 +1,18 @@
 """Read a list of tomorrow's people, and put it in the same codes as the history."""
 
+import numbers
 import re
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from dsopt.arguments import Floats, Ints
-from dsopt.errors import InputError
-from dsopt.history.features import feature_heading, read_feature
+from dsopt.arguments import Ints
+from dsopt.errors import Finding, InputError
+from dsopt.history.features import feature_heading
 from dsopt.history.prediction.predicted import NOBODY, TOMORROW, Traits
+from dsopt.tables import Column, Kind, Layout, Reading, TableLike, Taken, read_columns, read_table
 from dsopt.tables.cells import (
     JOINER,
     as_text,
@@ -21,27 +23,43 @@ from dsopt.tables.cells import (
     name_key,
     quoted,
 )
-from dsopt.tables.numbers import read_number
-from dsopt.tables.table import Table, read_table
+from dsopt.tables.numbers import read_number, read_numbers
 
-if TYPE_CHECKING:
-    from dsopt.history.history import History
+NAMES = (
+    Column("name", Kind.TEXT, "(patient|person|full)?name", taken=Taken.IF_ALONE),
+    Column("label", Kind.TEXT, "(patient|person)(id|no|number)?|id", taken=Taken.IF_ALONE),
+)
+_NOUN = "the list of people"
 
-_ROW = "(row)"
-_LABELS = {"name": "(patient|person|full)?name", "label": "(patient|person)(id|no|number)?|id"}
+
+class Records(Protocol):
+    """What a `History` knows of its people."""
+
+    @property
+    def table(self) -> pd.DataFrame: ...
+    @property
+    def features(self) -> tuple[str, ...]: ...
+    @property
+    def person(self) -> str | None: ...
+    @property
+    def headings(self) -> dict[str, str]: ...
+
+
+def people_layout(columns: Sequence[Column]) -> Layout:
+    return Layout("jobs", _NOUN, (*NAMES, *columns), trusts_frames=True)
 
 
 def read_people(
-    history: "History",
-    source: Any,
+    history: Records,
+    source: TableLike,
     *,
     grouped: bool = True,
+    columns: Sequence[Column] = (),
     named: Mapping[str, str] | None = None,
-    usual: Mapping[str, str] | None = None,
-) -> Table:
-    """A file or DataFrame with a row per person. It must have the history's group, person and feature columns.
+) -> Reading:
+    """A table with a row per person. It must have the history's group, person and feature columns.
 
-    `named` and `usual` ask for further columns, as in `read_table`.
+    `columns` are further ones to read, and `named` their headings where the user gave them.
     """
     needed = {_role(place): feature_heading(name) for place, name in enumerate(history.features)}
     if history.person is not None:
@@ -50,41 +68,40 @@ def read_people(
         needed["group"] = history.headings.get("group", "group")
     # A group may have been joined from several columns, which the list can have apart or as one.
     parts = needed.pop("group").split(JOINER) if JOINER in needed.get("group", "") else []
-    forms = {f"group {x}": re.escape(name_key(part)) for x, part in enumerate(parts)}
-    forms |= {"group": re.escape(name_key(JOINER.join(parts)))} if parts else {}
-    if isinstance(source, pd.DataFrame):
-        # A row of which nothing is known is still a person, not a blank line.
-        source = source.copy()
-        source.insert(0, _ROW, [f"r{row}" for row in range(len(source))], allow_duplicates=True)
-        needed[_ROW] = _ROW
+    usual = dict.fromkeys(["group", "person", *needed], "")
+    usual |= {f"group {place}": re.escape(name_key(part)) for place, part in enumerate(parts)}
+    usual["group"] = re.escape(name_key(JOINER.join(parts)))
+    layout = people_layout([*(Column(role, Kind.TEXT, pattern) for role, pattern in usual.items()), *columns])
     try:
-        table = read_table(
-            source, needed | dict(named or {}), usual=forms | dict(usual or {}), handy=_LABELS, roster=True
-        )
+        file = read_table(source)
+        headings = needed | dict(file.headings) | dict(named or {})
+        people = read_columns(file, layout, headings, known=history.headings.values())
     except InputError as error:
-        text = str(error).replace(f"{_ROW!r}, ", "")
-        advice = " A cell may be empty, but the column must be there." * ("no such column" in text)
-        raise InputError(f"The list of people: {text}{advice}") from None
-    for line, reason in table.broken.items():
-        raise InputError(
-            f"The list of people: line {line} {reason}. Put a cell that holds the delimiter in quotes."
-        )
-    if parts and "group" not in table.cells:
-        if missing := [part for x, part in enumerate(parts) if f"group {x}" not in table.cells]:
-            raise InputError(
-                f"The list of people has no column {missing[0]!r}, which is part of the history's group."
-            )
-        rows = zip(*(table.labels(f"group {x}") for x in range(len(parts))), strict=True)
-        table.cells["group"] = [joint_label(row) or "" for row in rows]
-    if not len(table.lines):
+        finding = error.finding.but(source=_NOUN)
+        if finding.code == "no_such_column":
+            finding = finding.but(otherwise="A cell may be empty, but the column must be there.")
+        raise InputError(finding) from None
+    people.require_no_faults()
+    if parts and "group" not in people:
+        _join_groups(people, parts)
+    if not len(people):
         raise InputError(
             "The list of people has no column that is of use. Head one Name, or give a count as jobs."
         )
-    return table
+    return people
+
+
+def _join_groups(people: Reading, parts: list[str]) -> None:
+    roles = [f"group {place}" for place in range(len(parts))]
+    if missing := [part for role, part in zip(roles, parts, strict=True) if role not in people]:
+        raise InputError(
+            f"The list of people has no column {missing[0]!r}, which is part of the history's group."
+        )
+    people["group"][:] = [joint_label(row) for row in zip(*(people[role] for role in roles), strict=True)]
 
 
 def traits_of(
-    history: "History", people: Table | None, doubts: list[str] | None = None
+    history: Records, people: Reading | None, doubts: list[str] | None = None
 ) -> tuple[Traits, Traits]:
     """The traits of the history's rows, and those of the people. A value that is new adds to `doubts`."""
     table, size = history.table, 0 if people is None else len(people.lines)
@@ -92,10 +109,10 @@ def traits_of(
     numeric = tuple(table[name].dtype.kind in "fiu" for name in history.features)
     unseen = []
     for place, name in enumerate(history.features):
-        cells = [] if people is None else people.cells[_role(place)]
+        cells = [] if people is None else people.table.cells[_role(place)]
         if numeric[place]:
             values[:, place] = table[name].to_numpy(float, na_value=np.nan)
-            wanted[:, place] = np.nan if people is None else _numbers(people, _role(place))
+            wanted[:, place] = np.nan if people is None else read_numbers(people.table, _role(place))
         else:
             codes = shared_codes(table[name], cells, as_text)
             values[:, place], wanted[:, place] = (np.where(x < 0, np.nan, x) for x in codes)
@@ -109,7 +126,11 @@ def traits_of(
         )
     persons, theirs = np.full(len(table), NOBODY), np.full(size, NOBODY)
     if history.person is not None:
-        persons, theirs = shared_codes(table["person"], [] if people is None else people.cells["person"])
+        persons, theirs = shared_codes(
+            table["person"], [] if people is None else people.table.cells["person"]
+        )
+        if people is not None and doubts is not None:
+            _report_strangers(people, theirs, doubts)
     names = tuple(map(feature_heading, history.features))
     values[np.isinf(values)], times = np.nan, _times(table)
     # A row with no date is never taken for an earlier visit, and has none.
@@ -123,11 +144,21 @@ def _role(place: int) -> str:
     return f"features[{place}]"
 
 
-def _numbers(people: Table, role: str) -> Floats:
-    column = read_feature(people, role)
-    if column.dtype.kind == "f":
-        return column.to_numpy()
-    return np.array([read_number(as_value_text(cell), ".") for cell in people.cells[role]])
+def _report_strangers(people: Reading, codes: Ints, doubts: list[str]) -> None:
+    """New people are usual. A list with nobody else suggests that the two tables write their keys differently."""
+    cells = people.table.cells["person"]
+    strangers = [
+        quoted(cell) for cell, code in zip(cells, codes, strict=True) if code < 0 and _identity(cell)
+    ]
+    if strangers and (codes < 0).all():
+        problem = (
+            f"Nobody under {quoted(people.headings['person'])} was found in the history ({listed(strangers, 3)}), so "
+            "no earlier visit counts. If they have been before, write them as the history does."
+        )
+        doubts.append(Finding("unmatched_key", problem, table="jobs", argument="person"))
+    elif strangers:
+        problem = f"{len(strangers)} of the {len(cells)} people are not in the history, and count as new."
+        people.table.notes.append(Finding("new_people", problem))
 
 
 def _identity(cell: Any) -> str:
@@ -146,10 +177,15 @@ def shared_codes(
 
     places, labels = pd.factorize(column)
     known: dict[str, int] = {}
-    numbers = np.array(
-        [*(known.setdefault(key, len(known)) if key else -1 for key in map(key_of, labels)), -1]
-    )
-    return numbers[places], np.array([known.get(key_of(cell), -1) for cell in cells], dtype=np.int64)
+    codes = np.array([*(known.setdefault(key, len(known)) if key else -1 for key in map(key_of, labels)), -1])
+    theirs = np.array([known.get(key_of(cell), -1) for cell in cells], dtype=np.int64)
+    # A sheet that shows 00012 stores the number 12.
+    stored = [row for row, cell in enumerate(cells) if theirs[row] < 0 and isinstance(cell, numbers.Real)]
+    if stored:
+        unpadded = pd.Series(known.values(), [key.lstrip("0") for key in known], dtype=np.int64)
+        unpadded = unpadded[~unpadded.index.duplicated(keep=False) & (unpadded.index != "")]
+        theirs[stored] = [unpadded.get(key_of(cells[row]), -1) for row in stored]
+    return codes[places], theirs
 
 
 def _times(table: pd.DataFrame) -> Ints:
@@ -160,8 +196,8 @@ def _times(table: pd.DataFrame) -> Ints:
         return np.where(known, np.unique(days, return_inverse=True)[1], -1)
     if (shifts < 0).any() or len(labels) < 2:
         return np.arange(len(table))
-    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(float)
-    if not np.isnan(numbers).any():
-        return numbers.argsort().argsort()[shifts]
+    figures = np.array([read_number(as_text(label), ".") for label in labels])
+    if not np.isnan(figures).any():
+        return figures.argsort().argsort()[shifts]
     # A label that comes round again, such as a weekday, is a new shift each time.
     return np.cumsum(np.diff(shifts, prepend=shifts[0]) != 0)

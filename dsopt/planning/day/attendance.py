@@ -5,32 +5,53 @@ own record then moves it as far as people's records are seen to repeat (the beta
 """
 
 import re
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from dsopt.arguments import Floats
-from dsopt.errors import DataWarning, InputError
+from dsopt.arguments import Flags, Floats
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.history.prediction.people import shared_codes
-from dsopt.tables.cells import as_text, as_value_text, distinct, listed, name_key, quoted
-from dsopt.tables.stamps import minute_of_day
-from dsopt.tables.table import Table, read_table
+from dsopt.tables import (
+    Column,
+    FileOptions,
+    Kind,
+    Layout,
+    Reading,
+    TableFile,
+    TableLike,
+    read_columns,
+    read_table,
+)
+from dsopt.tables.cells import as_list, as_text, distinct, label_key, listed, name_key, quoted
+from dsopt.tables.dates import minutes_between
+from dsopt.tables.options import Sheets, Where, refused
+from dsopt.tables.reading import account, columns_used, placed
 
-_USUAL = {
-    "status": "(appointment|visit)?(status|outcome)|attendance",
-    "booked": "(booked|scheduled)(time|at|for)?|appointmenttime",
-    "arrived": "(arrived|arrival|check(ed)?in)(time|at)?",
-}
+ATTENDANCE = Layout(
+    "show",
+    "the attendance",
+    (
+        Column("status", Kind.TEXT, "(appointment|visit)?(status|outcome)|attendance"),
+        Column("booked", Kind.MOMENT, "(booked|scheduled)(time|at|for)?|appointmenttime", "the booked time"),
+        Column("arrived", Kind.MOMENT, "(arrived|arrival|check(ed)?in)(time|at)?", "the arrival"),
+        Column("group", Kind.TEXT),
+        Column("person", Kind.TEXT),
+    ),
+    call="dsopt.read_attendance",
+    settings=("absent", "came"),
+    roster=False,
+)
 _ABSENT = re.compile("noshow(ed)?|dna|didnot(attend|come|show)|failedtoattend|notattended|missed|absent")
 _CAME = re.compile(
     "seen|attended|arrived|came|show(ed)?|present|kept|completed?|done|finished|checked(in|out)"
 )
 # Such a slot can be given to somebody else, or is still to come, so it says nothing about absence.
-_WITHDRAWN = re.compile(".*(cancel|resched|rebook).*|(booked|scheduled|pending|confirmed)$")
+_WITHDRAWN = re.compile(
+    ".*(cancel|resched|rebook|postponed|abgesagt|storn|annul).*|(booked|scheduled|pending|confirmed)$"
+)
 _PRIOR_APPOINTMENTS = 20
 _MOST_MINUTES_OFF = 180
 
@@ -40,19 +61,18 @@ class Attendance:
     """Past appointments, as `read_attendance` returns them. Pass it to `plan_day` as `show`, `lateness` or both.
 
     `table` has the columns came (1 or 0) and late (minutes; early is negative), with NaN where a row does not
-    say, and group and person.
+    say, and group and person. `notes` say how the file was read, and `headings` maps arguments to the columns used.
     """
 
     table: pd.DataFrame
     notes: tuple[str, ...] = ()
+    headings: dict[str, str] = field(default_factory=dict)
 
-    def chances(self, groups: Sequence[str | None], persons: Sequence[str | None] | None = None) -> Floats:
+    def chances(self, groups: Sequence[str | None], persons: Sequence[object] | None = None) -> Floats:
         """Each person's chance of coming. A group or a person that is new here gets the wider rate."""
         table = self.table.dropna(subset="came")
         if table.empty:
-            raise InputError(
-                "show comes from a file with no status column. Pass status= to dsopt.read_attendance."
-            )
+            raise _lacks("show", "no status column", Remedy("status"))
         came = table["came"].to_numpy()
         past, wanted = shared_codes(table["group"], list(groups))
         rates = came.mean() + _pulls(past, came - came.mean(), _PRIOR_APPOINTMENTS)
@@ -67,58 +87,110 @@ class Attendance:
             chances = chances + _pulls(past, surprises, 1 / correlation - 1)[wanted]
         return chances.clip(0, 1)
 
+    def unmatched(self, groups: Sequence[str | None], persons: Sequence[object] | None) -> list[Finding]:
+        """Doubts on the groups that have no record here, and on the people if none of them has one."""
+        doubts = []
+        for role, labels in (("group", groups), ("person", persons or [])):
+            codes = shared_codes(self.table[role], list(labels))[1]
+            new = [
+                quoted(label)
+                for label, code in zip(labels, codes, strict=True)
+                if code < 0 and as_text(label)
+            ]
+            if new and self.table[role].notna().any() and (role == "group" or (codes < 0).all()):
+                problem = (
+                    f"The attendance has no record of the {role} {listed(list(dict.fromkeys(new)), 4)}, so the wider "
+                    "chance of coming stands in."
+                )
+                doubts.append(Finding("unmatched_key", problem, table="show", argument=role))
+        return doubts
+
     def lateness(self) -> Floats:
         """The minutes by which each recorded arrival was late."""
         late = self.table["late"].dropna().to_numpy()
         if not len(late):
-            raise InputError(
-                "lateness comes from a file with no arrival times. Pass booked= and arrived= to dsopt.read_attendance."
-            )
+            raise _lacks("lateness", "no arrival times", Remedy("booked", also="arrived"))
         return late
 
     def __repr__(self) -> str:
         came, late = self.table["came"].dropna(), self.table["late"].dropna()
-        facts = [f"{came.mean():.0%} of {len(came):,} people came"] * bool(len(came))
+        facts = [f"{came.mean():.0%} of {len(came):,} people came"] if len(came) else []
         if len(late):
             facts.append(f"{(late > 5).mean():.0%} of {len(late):,} arrivals were over 5 minutes late")
         return f"Attendance({'; '.join(facts)})"
 
+    def _repr_html_(self) -> str:
+        rows = self.table.dropna(axis="columns", how="all").head(5)
+        return account(f"{self!r}. {columns_used(self.headings)}", rows, self.notes)
+
 
 def read_attendance(
-    path: Any,
+    path: TableLike,
     *,
     status: str | None = None,
-    absent: Any = None,
+    absent: object = None,
+    came: object = None,
     booked: str | None = None,
     arrived: str | None = None,
     group: str | None = None,
     person: str | None = None,
-    sheet: str | int | None = None,
+    where: Where | None = None,
+    sheet: Sheets | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
+    hidden: bool | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    clock: str | None = None,
+    unit: str | None = None,
+    missing: object = None,
+    timezone: str | None = None,
 ) -> Attendance:
     """Read a file or DataFrame with a row per past appointment, kept or not.
 
-    `status` names the column that says whether the person came, and `absent` its value or values for those who
-    did not; the usual English words need no naming. Cancelled appointments are left out. `booked` and `arrived`
-    name columns of clock times. Any of those three that is not named is looked for under its usual headings.
-    With `group` and `person`, the chance of coming differs by kind of visit and by a person's own record.
+    `status` names the column that says whether the person came. `absent` is its value or values for those who did
+    not, and `came` for those who did; the usual English words need no naming. Cancelled appointments are left out,
+    and so is any other status if both are given. `booked` and `arrived` name columns of times. Any of those three
+    columns that is not named is looked for under its usual headings. With `group` and `person`, the chance of coming
+    differs by kind of visit and by a person's own record. The rest are the file options of `read_durations`.
     """
     named = {"status": status, "booked": booked, "arrived": arrived, "group": group, "person": person}
-    table = read_table(path, named, usual=_USUAL, sheet=sheet, encoding=encoding, delimiter=delimiter)
-    timed = {"booked", "arrived"} <= set(table.cells)
-    if not timed and ("status" not in table.cells or booked or arrived):
-        raise InputError(
-            "Pass status= with the column that says who came, or both booked= and arrived=. The file's columns "
-            f"are {listed([quoted(name) for name in table.all_headings], 30)}."
-        )
-    unknown = np.full(len(table.lines), np.nan)
-    came = _came(table, absent) if "status" in table.cells else unknown
-    late = np.where(came == 0, np.nan, _lateness(table)) if timed else unknown
-    frame = pd.DataFrame({"came": came, "late": late} | {x: table.labels(x) for x in ("group", "person")})
-    for doubt in table.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
-    return Attendance(frame, (*table.notes, *table.doubts))
+    options = FileOptions(
+        where, sheet, encoding, delimiter, hidden, decimal, dayfirst, clock, unit, missing, timezone
+    )
+    reading = _read(read_table(path, **named, **vars(options)))
+    timed = "booked" in reading and "arrived" in reading
+    if not timed and ("status" not in reading or booked or arrived):
+        problem = f"No column says who came, or when. {reading.table.described}"
+        remedies = [
+            Remedy("status", what="the column that says who came"),
+            Remedy("booked", also="arrived", purpose="for lateness"),
+        ]
+        raise InputError(placed(Finding("no_column", problem, remedies), ATTENDANCE))
+    if lines := list(reading.table.broken):
+        problem = f"Left out line {listed(lines)}, with too many cells. A cell that holds the delimiter needs quotes."
+        reading.doubt(Finding("broken_rows", problem, lines=lines))
+    unknown = np.full(len(reading), np.nan)
+    kept = _came(reading, absent, came) if "status" in reading else unknown
+    late = np.where(kept == 0, np.nan, _lateness(reading)) if timed else unknown
+    frame = pd.DataFrame({"came": kept, "late": late, "group": reading["group"], "person": reading["person"]})
+    reading.warn()
+    return Attendance(frame, reading.notes, reading.headings)
+
+
+def _lacks(argument: str, what: str, remedy: Remedy) -> InputError:
+    finding = Finding("no_column", f"{argument} comes from a file with {what}.", remedy, argument=argument)
+    return InputError(placed(finding, ATTENDANCE))
+
+
+def _read(file: TableFile) -> Reading:
+    """People come on the day that they are booked, so the order of day and month need not be settled."""
+    try:
+        return read_columns(file, ATTENDANCE)
+    except InputError as error:
+        if error.finding.code != "date_order" or file.options.dayfirst is not None:
+            raise
+    return read_columns(file, ATTENDANCE, options=FileOptions(dayfirst=True))
 
 
 def _pulls(codes: np.ndarray, surprises: Floats, prior: float) -> Floats:
@@ -127,44 +199,101 @@ def _pulls(codes: np.ndarray, surprises: Floats, prior: float) -> Floats:
     return np.append(np.bincount(codes, surprises) / (np.bincount(codes) + prior), 0.0)
 
 
-def _came(table: Table, absent: Any) -> Floats:
-    values, codes = distinct(table.cells["status"])
-    keys, heading = [name_key(value) for value in values], quoted(table.headings["status"])
-    shown = listed([quoted(value) for value in values if as_text(value)], 12)
+def _came(reading: Reading, absent: object, came: object) -> Floats:
+    """1 or 0 for each row, or NaN if its status says neither."""
+    statuses, codes = distinct(reading["status"])
+    words = [name_key(status) for status in statuses]
+    missed = _meaning(reading, statuses, "absent", absent, _ABSENT)
+    kept = _meaning(reading, statuses, "came", came, _CAME)
+    if absent is not None and came is not None and (missed & kept).any():
+        raise refused("came", came, f", but absent has {quoted(statuses[(missed & kept).argmax()])} too.")
+    missed &= ~kept if came is not None else True
+    kept &= ~missed
+    blank = np.array([not word for word in words]) & ~missed & ~kept
+    unclear = ~(missed | kept | blank | np.array([bool(_WITHDRAWN.match(word)) for word in words]))
+    heading = quoted(reading.headings["status"])
+    if unclear.any() and absent is None and (came is None or unclear.sum() > 1 or missed.any()):
+        problem = f"The column {heading} holds {_shown(statuses, ~blank)}."
+        remedy = Remedy("absent", what="those that mean 'did not come'")
+        raise InputError(placed(Finding("unclear_status", problem, remedy), ATTENDANCE))
     if absent is None:
-        missed = {key for key in keys if _ABSENT.fullmatch(key)}
-        if any(
-            key and key not in missed and not (_CAME.fullmatch(key) or _WITHDRAWN.match(key)) for key in keys
-        ):
-            raise InputError(
-                f"The column {heading} holds {shown}. Pass absent= with those that mean 'did not come'."
+        missed |= unclear
+    elif came is None:
+        kept |= unclear
+        if unclear.any() and kept.sum() > 1:
+            problem = (
+                f"Under {heading}, {_shown(statuses, kept)} were all taken to mean that the person came."
             )
-    else:
-        missed = {name_key(x) for x in (absent if isinstance(absent, list | tuple | set) else [absent])}
-        if not missed & set(keys):
-            raise InputError(f"absent is {absent!r}, but the column {heading} holds only {shown}.")
-    came = np.array(
-        [0.0 if key in missed else np.nan if not key or _WITHDRAWN.match(key) else 1.0 for key in keys]
-    )
-    if count := int(np.isnan(came[codes]).sum()):
-        table.notes.append(
-            f"{count:,} appointments that were cancelled, are still to come or have no status count as neither "
+            reading.doubt(Finding("unclear_status", problem, Remedy("came", what="those that do mean it")))
+    if blank.any() and (missed | blank).all() and came is None:
+        kept |= blank
+        problem = f"The column {heading} marks only absences, so an empty cell was taken to mean that the person came."
+        reading.doubt(Finding("tick_column", problem, Remedy("came", ("",), purpose="to confirm that")))
+    elif blank.any() and (kept | blank).all() and absent is None:
+        problem = (
+            f"The column {heading} marks no absence, and its empty cells count as neither kept nor missed."
+        )
+        reading.doubt(
+            Finding("tick_column", problem, Remedy("absent", ("",), purpose="if they are absences"))
+        )
+    elif not kept.any():
+        reading.doubt(Finding("nobody_came", f"By the column {heading}, nobody came.", Remedy("came")))
+    outcomes = np.where(missed, 0.0, np.where(kept, 1.0, np.nan))[codes]
+    if count := int(np.isnan(outcomes).sum()):
+        reading.table.notes.append(
+            f"{count:,} appointments that were cancelled, are still to come or have no known status count as neither "
             "kept nor missed."
         )
-    return came[codes]
+    return outcomes
 
 
-def _lateness(table: Table) -> Floats:
-    minutes, filled = [], np.full(len(table.lines), True)
-    for role in ("booked", "arrived"):
-        values, codes = distinct(table.cells[role])
-        minutes.append(np.array([minute_of_day(value) for value in values])[codes])
-        filled &= np.array([bool(as_value_text(value)) for value in values])[codes]
-    late = (minutes[1] - minutes[0] + 720) % 1440 - 720
+def _meaning(
+    reading: Reading, statuses: list[str | None], argument: str, given: object, usual: re.Pattern[str]
+) -> Flags:
+    """Which statuses are among those `given`, or else are the usual words."""
+    if given is None:
+        return np.array([bool(usual.fullmatch(name_key(status))) for status in statuses])
+    keys = set(map(label_key, as_list(given)))
+    found = np.array([label_key(status) in keys for status in statuses])
+    if not found.any():  # Then "no show" will do for "no-show".
+        found = np.isin([name_key(status) for status in statuses], [name_key(x) for x in as_list(given)])
+    if not found.any():
+        held = _shown(statuses, np.array(statuses, dtype=bool))
+        raise refused(
+            argument, given, f", but the column {quoted(reading.headings['status'])} holds only {held}."
+        )
+    return found
+
+
+def _shown(statuses: list[str | None], chosen: Flags) -> str:
+    return listed(
+        [quoted(status) for status, is_chosen in zip(statuses, chosen, strict=True) if is_chosen], 12
+    )
+
+
+def _lateness(reading: Reading) -> Floats:
+    booked, arrived = reading["booked"].copy(), reading["arrived"].copy()
+    for moments in (booked, arrived):
+        moments["minute"] = moments["minute"].round()
+    late = minutes_between(booked, arrived)
+    if np.sum(np.abs(late) > 12 * 60) > np.sum(np.abs(late) <= 12 * 60):
+        problem = (
+            f"Most times under {quoted(reading.headings['booked'])} lie days from the arrival, so they are not those "
+            "of the appointments, and give no lateness."
+        )
+        finding = Finding(
+            "booked_is_not_the_slot", problem, Remedy("booked", what="the column of the appointments' times")
+        )
+        if "status" not in reading:
+            raise InputError(placed(finding, ATTENDANCE))
+        reading.doubt(finding)
+        return np.full(len(late), np.nan)
+    filled = reading.filled["booked"] & reading.filled["arrived"]
     odd = filled & ~(np.abs(late) <= _MOST_MINUTES_OFF)
     if odd.any():
-        table.doubts.append(
+        problem = (
             f"Left out {odd.sum():,} of {filled.sum():,} arrivals, whose times are unreadable or over "
-            f"{_MOST_MINUTES_OFF} minutes from the booked time: line {listed(table.lines[odd].tolist())}."
+            f"{_MOST_MINUTES_OFF} minutes from the booked time: line {listed(reading.lines[odd].tolist())}."
         )
+        reading.doubt(Finding("odd_arrivals", problem, lines=reading.lines[odd]))
     return np.where(odd, np.nan, late)

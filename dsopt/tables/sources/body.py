@@ -44,7 +44,9 @@ class Body:
     totals, each with whether its label could be a job's, like "Total hip". `prints` has a hash of each whole row.
     """
 
-    def __init__(self, header: Header, places: dict[str, int], roster: bool, watched: dict[str, int]) -> None:
+    def __init__(
+        self, header: Header, places: dict[str, int], roster: bool, watched: dict[str, int], every_row: bool
+    ) -> None:
         self.header = header
         self._roster = roster
         self._watched = watched
@@ -69,7 +71,12 @@ class Body:
         self._last: Sequence[Any] = header.names
         self._names, self._places = header.names, places
         self._waiting: list[Sequence[Any]] = []
-        if places:
+        if every_row:
+            for line, row in islice(header.grid.rows(), header.line, None):
+                self.lines.append(line)
+                self._waiting.append(row)
+            self._file_away()
+        elif places:
             self._read()
             self._find_other_tables()
             self._summaries |= {

@@ -7,7 +7,7 @@ from itertools import islice, zip_longest
 from typing import Any
 
 from dsopt.arguments import suggestion
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError
 from dsopt.tables.cells import UNITS, as_text, is_value, listed, name_key, quoted
 from dsopt.tables.sources.form import Form
 from dsopt.tables.sources.grid import ONE_COLUMN, Grid
@@ -64,10 +64,9 @@ class Header:
         if isinstance(name, int) and 0 <= name < len(self.names):
             return name
         where = "the file" if self.grid.sheet is None else f"sheet {self.grid.sheet!r}"
-        raise InputError(
-            f"{role} is {name!r}, but {where} has no such column. {self.described()}"
-            + suggestion(name, [text for text in self.names if text])
-        )
+        problem = f", but {where} has no such column. {self.described()}"
+        problem += suggestion(name, [text for text in self.names if text])
+        raise InputError(Finding("no_such_column", problem, argument=role, given=repr(name)))
 
     def described(self) -> str:
         if self.headless:

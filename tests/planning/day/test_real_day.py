@@ -237,7 +237,7 @@ def test_a_persons_own_record_counts_only_where_records_repeat(habit):
         ({"jobs": TOMORROW.assign(visit="nwe")}, "line 2 of the list.*Did you mean 'new'"),
         ({"jobs": "tomorow.csv"}, "does not exist"),
         ({"show": 1.1}, r"show is 1.1; it must be in \[0, 1\]"),
-        ({"show": "age"}, "show for 'P900' is '38'"),
+        ({"show": "age"}, "'P900'.*chance of coming, '38'"),
         ({"show": {"new": 0.9}}, "no chance for the group 'return'"),
         ({"breaks": [(60, 80), ("9:10", "9:30")]}, "breaks overlap"),
         ({"breaks": ["noonish"]}, "each must be a pair"),
