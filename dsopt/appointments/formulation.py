@@ -23,6 +23,7 @@ import numpy as np
 
 from dsopt.appointments.checking import check
 from dsopt.appointments.delays.linear_program import Prices, negligible_cost, prices_of, time_unit
+from dsopt.appointments.evaluate import evaluate
 from dsopt.appointments.problem import Problem, slots_of, tidy_arrivals, with_finite_horizon
 from dsopt.appointments.result import Schedule
 from dsopt.appointments.risk_cap import overtime_risk
@@ -39,8 +40,10 @@ from dsopt.uncertainty import (
 )
 
 Rows = list[cp.Constraint]
-# For a block of jobs, and a row of y for each way through it: what the facts cost, and each way's gain by day.
-Gains = Callable[[list[int], Floats, Rows], tuple[Any, Any]]
+# What the facts about a block of jobs cost, and the gain of each way through the block, by day.
+Priced = tuple[cp.Expression | float, cp.Expression | Floats]
+# It takes the block, and a row of y for each way through it.
+Gains = Callable[[list[int], Floats, Rows], Priced]
 _LARGEST_BLOCK = 8
 _GUARANTEE = (
     "MeanTotalVariance has only a decision rule, so the objective is a guarantee that may not be tight."
@@ -48,57 +51,58 @@ _GUARANTEE = (
 
 
 def formulate(problem: Problem) -> Formulation[Schedule]:
-    """The problem as a cvxpy model, to read, to add constraints to, or to hand to any solver.
+    """The problem as a cvxpy model, to read, to give constraints or an objective, or to hand to any solver.
 
-    `variables` has `arrivals`, one per person. `solve(constraints)` returns a checked `Schedule`, and
-    `to_cvxpy(constraints)` a `cvxpy.Problem`. `MeanCovariance` and `DelageYe` have no compact model and are
-    refused, as is `PartialCorrelation` unless its blocks are runs of up to 8 neighbours.
+    `variables` has `arrivals`, one per person. With `Scenarios` it also has `waits` (scenarios × people) and
+    `overtime` (per scenario). `solve(constraints, objective=...)` returns a checked `Schedule`, and `to_cvxpy` a
+    `cvxpy.Problem`. `MeanCovariance` and `DelageYe` have no compact model and are refused, as is
+    `PartialCorrelation` unless its blocks are runs of up to 8 neighbours.
     """
     require_type("problem", problem, Problem)
     _require_compact(problem)
     with_finite_horizon(problem)  # Refuses a day whose slots would grow for ever.
-    known, unit, closes = problem.durations, time_unit(problem), problem.horizon < math.inf
+    unit = time_unit(problem)
+    closes = problem.horizon < math.inf
     priced = problem if closes else replace(problem, overtime_cost=0, risk=None)
-    prices, times = prices_of(priced), Decision(problem.size, name="arrivals")
-    ends = cp.hstack([times, np.array([problem.horizon / unit]) if closes else times[-1:]])
-    slots = cp.diff(ends)
+    prices = prices_of(priced)
+    times = Decision(problem.size, name="arrivals")
+    slots = cp.diff(cp.hstack([times, np.array([problem.horizon / unit]) if closes else times[-1:]]))
     rows = [times[0] == 0, slots >= 0]
-
-    if isinstance(known, Scenarios):
-        cost = _sample_average(priced, prices, slots, rows)
-    elif isinstance(known, MeanTotalVariance):
-        from dsopt.appointments.paper.decision_rule import rule_model
-
-        cost, more, _ = rule_model(priced, slots)
-        rows += more
-    elif isinstance(known, Wasserstein):
-        toll = cp.Variable(nonneg=True, name="toll")  # The price of moving a past duration by one unit.
-        paths = _longest_path(problem, prices, slots, partial(_wasserstein, known, unit, toll), rows)
-        cost = known.radius / unit * toll + known.weights @ paths
-    else:
-        kinds: dict[type, Callable[..., Any]] = {
-            MeanVariance: _mean_variance,
-            MeanSupport: _mean_support,
-            PartialCorrelation: _block_covariance,
-        }
-        gains = next(partial(gains, known, unit) for kind, gains in kinds.items() if isinstance(known, kind))
-        cost = cp.sum(_longest_path(problem, prices, slots, gains, rows))
-
-    def decision() -> Floats:
-        arrivals = tidy_arrivals(problem, unit * times.value)
-        times.value = arrivals / unit
-        return arrivals
-
+    variables = {"arrivals": unit * times}
     reader = Reader(
-        decision=decision,
+        decision=partial(_read_arrivals, problem, times),
         check=partial(check, problem),
         result=partial(_result, problem),
-        unproven=lambda added: _GUARANTEE if isinstance(known, MeanTotalVariance) else "",
-        # In the mean price, a huge one would sink the others below a linear solver's tolerance.
-        cost_unit=prices.unit * unit * (prices.least if isinstance(known, Scenarios) else 1.0),
+        unproven=lambda added: _GUARANTEE if isinstance(problem.durations, MeanTotalVariance) else "",
+        cost_unit=prices.unit * unit,
         negligible=min(negligible_cost(problem), prices.unit * unit),
+        duration=unit,
     )
-    return Formulation({"arrivals": unit * times}, prices.unit * unit * cost, rows, reader)
+    if isinstance(problem.durations, Scenarios):
+        delay = Decision(problem.durations.samples.shape, nonneg=True, name="waits")
+        cost = _sample_average(priced, prices, slots, delay, rows)
+        variables["waits"] = unit * _waits(delay)
+        variables["overtime"] = (unit if closes else 0.0) * delay[:, -1]
+        # In the mean price, a huge one would sink the others below a linear solver's tolerance.
+        cost_unit = reader.cost_unit * prices.least
+        reader = replace(reader, replay=partial(_replay, problem, delay), cost_unit=cost_unit)
+    else:
+        cost = _worst_case(priced, prices, slots, rows)
+    return Formulation(variables, prices.unit * unit * cost, rows, reader)
+
+
+def _read_arrivals(problem: Problem, times: cp.Variable) -> Floats:
+    arrivals = tidy_arrivals(problem, time_unit(problem) * times.value)
+    times.value = arrivals / time_unit(problem)
+    return arrivals
+
+
+def _replay(problem: Problem, delay: cp.Variable, arrivals: Floats) -> None:
+    played = evaluate(problem, arrivals, problem.durations)
+    last = played.overtimes
+    if problem.horizon == math.inf:  # The model's day then ends at the last arrival.
+        last = np.maximum(played.waits[:, -1] + problem.durations.samples[:, -1], 0.0)
+    delay.value = np.column_stack([played.waits[:, 1:], last]) / time_unit(problem)
 
 
 def _require_compact(problem: Problem) -> None:
@@ -129,17 +133,46 @@ def _blocks(problem: Problem) -> list[list[int]]:
     return [list(block) for block in getattr(problem.durations, "blocks", zip(range(problem.size)))]
 
 
-def _sample_average(problem: Problem, prices: Prices, slots: cp.Expression, rows: Rows) -> cp.Expression:
+def _waits(delay: cp.Variable) -> cp.Expression:
+    """Each person waits for the delay that the one before leaves, and the first for nothing."""
+    people = np.arange(delay.shape[1])
+    return cp.multiply((people > 0)[None], delay[:, people - 1])
+
+
+def _sample_average(
+    problem: Problem, prices: Prices, slots: cp.Expression, delay: cp.Variable, rows: Rows
+) -> cp.Expression:
     """`delay[d, i]` is the wait that job i leaves to the next person on day d. The last is the overtime."""
     days, weights = problem.durations.samples / time_unit(problem), problem.durations.weights
-    delay = cp.Variable(days.shape, nonneg=True, name="delay")
-    waits = delay @ np.eye(problem.size, k=1)
-    rows.append(delay >= waits + days - slots[None])
+    rows.append(delay >= _waits(delay) + days - slots[None])
     if problem.risk is not None:
         late = cp.Variable(len(days), boolean=True, name="late")
         rows.append(delay[:, -1] <= cp.multiply(days.clip(0).sum(axis=1), late))
         rows.append(len(days) * weights @ late <= len(days) * problem.risk)
     return weights @ delay @ prices.delay - prices.rebate @ (weights @ days - slots)
+
+
+def _worst_case(problem: Problem, prices: Prices, slots: cp.Expression, rows: Rows) -> cp.Expression:
+    known = problem.durations
+    unit = time_unit(problem)
+    if isinstance(known, MeanTotalVariance):
+        from dsopt.appointments.paper.decision_rule import rule_model
+
+        cost, more, _ = rule_model(problem, slots)
+        rows += more
+        return cost
+    if isinstance(known, Wasserstein):
+        toll = cp.Variable(nonneg=True, name="toll")  # The price of moving a past duration by one unit.
+        paths = _longest_path(problem, prices, slots, partial(_wasserstein, known, unit, toll), rows)
+        return known.radius / unit * toll + known.weights @ paths
+    gains: Gains
+    if isinstance(known, MeanVariance):
+        gains = partial(_mean_variance, known, unit)
+    elif isinstance(known, MeanSupport):
+        gains = partial(_mean_support, known, unit)
+    else:
+        gains = partial(_block_covariance, known, unit)
+    return cp.sum(_longest_path(problem, prices, slots, gains, rows))
 
 
 def _longest_path(
@@ -169,9 +202,7 @@ def _longest_path(
     return longest + paid
 
 
-def _mean_variance(
-    known: MeanVariance, unit: float, block: list[int], y: Floats, rows: Rows
-) -> tuple[Any, Any]:
+def _mean_variance(known: MeanVariance, unit: float, block: list[int], y: Floats, rows: Rows) -> Priced:
     """Mak, Rong and Zhang (2015). With the duration as mean + std·z, z costs α·z + β·z², and E z² = 1.
 
     The most that y·std·z − α·z − β·z² can be is (y·std − α)² / 4β. A multiplier on duration ≥ 0 adds to y.
@@ -187,7 +218,7 @@ def _mean_variance(
 
 def _block_covariance(
     known: PartialCorrelation, unit: float, block: list[int], y: Floats, rows: Rows
-) -> tuple[Any, Any]:
+) -> Priced:
     """The dual of the reduced SDP of Padmanabhan, Natarajan and Murthy (2019), for blocks of any size.
 
     The durations are mean + F·z with E z = 0 and E zz' = I, and z costs a quadratic with the curvature B. By
@@ -206,9 +237,7 @@ def _block_covariance(
     return scale * cp.trace(curvature), (y @ mean + scale * products @ cp.vec(peak, order="C"))[:, None]
 
 
-def _mean_support(
-    known: MeanSupport, unit: float, block: list[int], y: Floats, rows: Rows
-) -> tuple[Any, Any]:
+def _mean_support(known: MeanSupport, unit: float, block: list[int], y: Floats, rows: Rows) -> Priced:
     """Jiang, Shen and Zhang (2017). The person comes or not, and the duration is at one end of its range."""
     job = block[0]
     alpha, beta, gain = cp.Variable(), cp.Variable(), cp.Variable((len(y), 1))
@@ -219,7 +248,7 @@ def _mean_support(
 
 def _wasserstein(
     known: Wasserstein, unit: float, toll: cp.Variable, block: list[int], y: Floats, rows: Rows
-) -> tuple[Any, Any]:
+) -> Priced:
     """A past duration stays, or moves to an end of the box if what it gains per unit is more than the toll."""
     past, low, high = (part[..., block] / unit for part in (known.samples, known.low, known.high))
     up, down = (cp.Variable((len(y), 1), nonneg=True) for _ in range(2))

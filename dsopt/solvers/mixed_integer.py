@@ -144,7 +144,8 @@ def solve_by_branching(model: cp.Problem, limits: Limits) -> Search:
     wholes = [x for x in model.variables() if x.attributes["boolean"] or x.attributes["integer"]]
     relaxed = {id(x): cp.Variable(x.shape) for x in wholes}
     flat = cp.hstack([cp.vec(x, order="C") for x in relaxed.values()])
-    loose = cp.Problem(model.objective, [constraint.tree_copy(relaxed) for constraint in model.constraints])
+    rows = [constraint.tree_copy(relaxed) for constraint in model.constraints]
+    loose = cp.Problem(cp.Minimize(model.objective.expr.tree_copy(relaxed)), rows)
     low, high = (np.concatenate(ends) for ends in zip(*map(_range_of, wholes), strict=True))
     # The least bound of the nodes that are closed, and the open ones: best bound first, then newest first.
     best, values, closed, nodes, solver = math.inf, None, math.inf, 0, "CLARABEL"
