@@ -4,13 +4,16 @@ EXTRAS ?= dev
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: run test lint lab bench bench-page api replication figures site install
+.PHONY: run test test-windows lint lab bench bench-page api replication figures site install
 
 run: $(READY)  ## Run every notebook on its quick profile, into runs/
 	$(BIN)/dsopt run --profile quick --workers 2
 
 test: $(READY)  ## Run the tests, then the notebooks
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope --nbval-lax --nbval-current-env tests notebooks
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope --nbval-lax --nbval-current-env
+
+test-windows: $(READY)  ## Run a quick selection under an imitation of Windows
+	$(BIN)/python -m tests.windows.run
 
 lint: $(READY)  ## Check style, types and that imports point one way, with no circles
 	$(BIN)/ruff check .

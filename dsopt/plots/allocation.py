@@ -79,16 +79,26 @@ def plot_reliability(evaluations: Mapping[str, Evaluation], *, ax: Axes | None =
 
 def plot_server_map(counts: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Servers needed over two settings, named by the table's index and columns. NaN means that no plan fits."""
+    import seaborn as sns  # Slow to load, and the explorers do not need it.
+
     require_type("counts", counts, pd.DataFrame)
     ax = axes_or_new(ax)
     values = counts.to_numpy(dtype=float, na_value=np.nan)
-    ax.imshow(values, cmap="cividis_r", aspect="auto", origin="lower")
-    for (row, column), value in np.ndenumerate(values):
-        dark = not np.isnan(value) and value > (np.nanmin(values) + np.nanmax(values)) / 2
-        text = "no plan" if np.isnan(value) else f"{value:g}"
-        ax.text(column, row, text, ha="center", va="center", color="white" if dark else "black")
-    ax.set_xticks(range(counts.shape[1]), [plain(label) for label in counts.columns])
-    ax.set_yticks(range(counts.shape[0]), [plain(label) for label in counts.index])
+    sns.heatmap(
+        np.nan_to_num(values, nan=-1),  # Below `vmin`, and so white.
+        vmin=min(values[~np.isnan(values)], default=0),
+        vmax=max(values[~np.isnan(values)], default=0) + 0.01,
+        annot=[["no plan" if np.isnan(value) else f"{value:g}" for value in row] for row in values],
+        fmt="",
+        cmap=sns.color_palette("cividis_r", as_cmap=True).with_extremes(under="white"),
+        cbar=False,
+        linewidths=1,
+        xticklabels=[plain(label) for label in counts.columns],
+        yticklabels=[plain(label) for label in counts.index],
+        ax=ax,
+    )
+    ax.invert_yaxis()
+    ax.tick_params(axis="y", rotation=0)
     ax.set(
         xlabel=plain(counts.columns.name or ""), ylabel=plain(counts.index.name or ""), title="Servers needed"
     )
