@@ -11,18 +11,21 @@ from docs.generate import ROOT, public_modules
 from docs.site.reference import reference_page
 from dsopt.batch import Run, read_run
 
-# The sidebar. Sphinx warns of a page that is missing here, and of a name that matches nothing.
+# The sidebar. Each notebook follows its page of the manual. Sphinx warns of a page that is missing here.
 SECTIONS = {
-    "Start": "gallery notebooks/start_here docs/choosing docs/glossary",
-    "Plan from your data": "docs/app docs/files docs/planning notebooks/plan_your_day docs/rooms "
-    "notebooks/plan_your_rooms docs/bookings notebooks/plan_your_bookings data/README",
-    "Models": "docs/appointments docs/overtime-risk docs/wasserstein docs/clinic docs/bounds "
-    "docs/allocation docs/multiserver docs/multiserver-paper docs/mdp docs/queueing",
-    "The papers": "docs/replication notebooks/papers/*",
-    "Research": "notebooks/your_own_method docs/formulate docs/comparing docs/saving "
-    "notebooks/which_ambiguity_set docs/batch docs/benchmarks",
+    "Start": "gallery notebooks/start_here docs/choosing docs/glossary docs/replication",
+    "Appointments and bounds": "docs/appointments notebooks/papers/partial_correlation docs/wasserstein "
+    "notebooks/which_ambiguity_set docs/clinic docs/bounds notebooks/papers/project_networks",
+    "Caps on overtime": "docs/overtime-risk notebooks/papers/robust_scheduling "
+    "docs/allocation notebooks/papers/robust_allocation",
+    "Several servers": "docs/multiserver docs/multiserver-paper notebooks/papers/multiserver",
+    "Decisions over time": "docs/mdp notebooks/papers/allocation_scheduling notebooks/papers/advance_scheduling",
+    "Queueing": "docs/queueing notebooks/papers/queueing",
+    "Your own research": "docs/formulate docs/comparing notebooks/your_own_method docs/saving docs/batch",
     "Teaching": "docs/explorers notebooks/explore docs/teaching notebooks/course/exercises/*",
-    "Reference": "docs/api reference/index docs/architecture docs/adding-a-method",
+    "Planning from your data": "docs/app docs/files docs/planning notebooks/plan_your_day docs/rooms "
+    "notebooks/plan_your_rooms docs/bookings notebooks/plan_your_bookings data/README",
+    "Reference": "docs/api reference/index docs/benchmarks docs/architecture docs/adding-a-method",
 }
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 # Longer code is folded, so that a page reads as text and results. The other folders show 12 lines.
@@ -40,7 +43,8 @@ def gather(runs: Path, sources: Path) -> None:
     ]:
         _write(sources / path.relative_to(ROOT), path.read_text(encoding="utf-8"))
     contents = [
-        _contents(names.split(), f":caption: {title}", ":hidden:") for title, names in SECTIONS.items()
+        _contents([_menu_entry(name, names) for name in names.split()], f":caption: {title}", ":hidden:")
+        for title, names in SECTIONS.items()
     ]
     _write(sources / "index.md", "\n\n".join([(ROOT / "README.md").read_text(encoding="utf-8"), *contents]))
 
@@ -64,6 +68,17 @@ def gather(runs: Path, sources: Path) -> None:
             cards.append(_card(run, notebook, path.relative_to(ROOT), sources))
     opening = "# Gallery\n\nEach picture opens a notebook, shown with the results of a quick run."
     _write(sources / "gallery.md", "\n\n".join([opening, "```{container} gallery", *cards, "```"]))
+
+
+def _menu_entry(name: str, section: str) -> str:
+    """Where a section holds both pages of the manual and notebooks, each entry says which it is."""
+    if name.startswith("notebooks/") and "*" not in name:
+        kind, text = "Notebook", nbformat.read(ROOT / f"{name}.ipynb", 4).cells[0].source
+    elif name.startswith("docs/") and "notebooks/" in section:
+        kind, text = "Manual", (ROOT / f"{name}.md").read_text(encoding="utf-8")
+    else:
+        return name
+    return f"{kind} · {text.splitlines()[0].lstrip('# ')} <{name}>"
 
 
 def _for_reading(notebook: nbformat.NotebookNode, unfolded_lines: float) -> nbformat.NotebookNode:

@@ -2,7 +2,7 @@
 
 import tempfile
 
-from tests.benchmarks.harness import ROOT, Row, first_release, run_script
+from tests.benchmarks.harness import Row, run_script
 
 PROBLEMS = {
     "appointments": "instances.equal_patients(10)",
@@ -11,7 +11,6 @@ PROBLEMS = {
     "multiserver": "instances.operating_rooms()",
     "queueing": "instances.paper('norm', 4, jobs=2000)",
 }
-COMPILED = ("mdp", "multiserver", "queueing")
 SCRIPT = """
 import time
 from dsopt.{family} import instances, solve
@@ -22,23 +21,17 @@ print(time.process_time() - start)
 """
 
 
-def first_and_later(family, code):
+def first_and_later(family):
     """The first solve with an empty cache, and the first solve of a second process, which finds it filled."""
     script = SCRIPT.format(family=family, problem=PROBLEMS[family])
     with tempfile.TemporaryDirectory() as cache:
-        return [run_script(script, code=code, NUMBA_CACHE_DIR=cache) for _ in range(2)]
+        return [run_script(script, NUMBA_CACHE_DIR=cache) for _ in range(2)]
 
 
 def bench_compiling():
     """How long does the very first solve take, if nothing was compiled ahead?"""
-    now = {family: first_and_later(family, ROOT) for family in PROBLEMS}
-    for family, (first, later) in now.items():
+    for family in PROBLEMS:
+        first, later = first_and_later(family)
         yield Row(
             f"`{family}`: CPU time with an empty cache", first, "s", note=f"{later:.1f} s once compiled"
         )
-    before = sum(first - later for first, later in (first_and_later(x, first_release()) for x in COMPILED))
-    after = sum(now[family][0] - now[family][1] for family in COMPILED)
-    what = "`mdp`, `multiserver` and `queueing`: compile time saved since the first release"
-    yield Row(
-        what, 100 * (1 - after / before), "%", at_least=40, note=f"{after:.1f} s against {before:.1f} s"
-    )

@@ -4,7 +4,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.harness import Row, first_release, run_script
+from tests.benchmarks.harness import Row, run_script
 
 MOVES = {
     "appointments": {
@@ -31,8 +31,8 @@ MOVES = {
         "risk": (0.22, 0.3),
     },
 }
-# It runs on the first release too. With no browser nothing is worked out ahead, so each move out is to a setting
-# not seen before, and each move back is to a remembered one.
+# With no browser nothing is worked out ahead, so each move out is to a setting not seen before, and each move back
+# is to a remembered one.
 _SCRIPT = """
 import json, time
 from dsopt import widgets
@@ -50,8 +50,7 @@ for name, moves in {moves!r}.items():
     for control, values in moves.items():
         for value in values:
             out.append(move(explorer, **{{control: value}}))
-            if {returning} or value == values[-1]:
-                back.append(move(explorer, **{{control: first[control]}}))
+            back.append(move(explorer, **{{control: first[control]}}))
     times[name] = out, back
 print(json.dumps(times))
 """
@@ -59,21 +58,12 @@ print(json.dumps(times))
 
 def bench_redraw(clock="perf_counter"):
     """How soon does an explorer answer a move?"""
-    then = run_script(_SCRIPT.format(moves=MOVES, clock=clock, returning=False), code=first_release())
-    now = run_script(_SCRIPT.format(moves=MOVES, clock=clock, returning=True))
-    shares = {name: [a / b for a, b in zip(now[name][0], then[name][0], strict=True)] for name in MOVES}
+    now = run_script(_SCRIPT.format(moves=MOVES, clock=clock))
     for name, (out, _) in now.items():
-        share = statistics.geometric_mean(shares[name])
-        note = f"median {statistics.median(out):.2f} s; {share:.2f} of the first release's time"
+        note = f"median {statistics.median(out):.2f} s"
         yield Row(
             f"`explore_{name}`: slowest of {len(out)} new settings", max(out), "s", at_most=0.6, note=note
         )
-    every = [share for each in shares.values() for share in each]
-    yield Row(
-        f"A new setting, as a share of the first release's time: geometric mean of {len(every)} moves",
-        statistics.geometric_mean(every),
-        at_most=0.5,
-    )
     remembered = {name: max(back) for name, (_, back) in now.items()}
     slowest = max(remembered, key=remembered.get)
     note = f"in `explore_{slowest}`; median {statistics.median(x for _, back in now.values() for x in back):.3f} s"

@@ -16,6 +16,8 @@ from dsopt.storage.archive import from_bytes, to_bytes
 from dsopt.storage.catalogue import REFUSED, STORED, class_at
 from tests.storage.examples import assert_same, examples, uncertainties
 
+FAMILIES = ("allocation", "appointments", "bounds", "mdp", "multiserver", "queueing")
+
 
 def reloaded(value):
     return from_bytes(to_bytes(value), "file")
@@ -38,8 +40,7 @@ def test_uncertainties_keep_their_last_digit(seed, size):
 
 
 def public_classes():
-    families = ("allocation", "appointments", "bounds", "mdp", "multiserver", "queueing")
-    packages = [import_module(f"dsopt.{family}") for family in families]
+    packages = [import_module(f"dsopt.{family}") for family in FAMILIES]
     inner = [
         found.name
         for each in packages
@@ -53,6 +54,15 @@ def public_classes():
 def test_each_public_value_is_stored_or_refused_by_name():
     listed = {class_at(place) for place in (*STORED.values(), *REFUSED)}
     assert len(listed) > 40 and set(public_classes()) - listed == set()
+
+
+def test_a_subclass_that_a_public_function_may_return_is_stored_too():
+    for found in pkgutil.walk_packages(dsopt.__path__, "dsopt."):
+        if found.name.split(".")[1] in FAMILIES:
+            import_module(found.name)
+    listed = {class_at(place) for place in (*STORED.values(), *REFUSED)}
+    heirs = {heir for kind in (*listed, dsopt.result.Result) for heir in kind.__subclasses__()}
+    assert {heir for heir in heirs if heir.__module__.startswith("dsopt.")} - listed == set()
 
 
 def test_no_argument_of_a_constructor_is_lost():
