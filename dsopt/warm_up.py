@@ -46,6 +46,7 @@ def _queueing() -> None:
     problem = queueing.instances.paper("norm", 3, jobs=500)
     for method in ("auto", "deo"):
         queueing.solve(problem, method=method, progress=False)
+    queueing.simulate(queueing.Network.sample(1, [1], [[0.5]], 10), 2)
 
 
 def _planners() -> None:

@@ -30,7 +30,8 @@ def cuts_at(problem: Problem | CustomProblem, point: ArrayLike, *, threshold: fl
     from dsopt.queueing.paper.deo import dominating, slope_at
 
     require_type("problem", problem, Problem, CustomProblem)
-    threshold, log = as_probability("threshold", threshold), RunLog(problem, Limits(progress=False))
+    threshold = as_probability("threshold", threshold)
+    log = RunLog(problem, Limits(progress=False))
     at = as_counts("point", point, len(log.lower), per="decision", least=0)
     require("point", at, (log.lower <= at) & (at <= log.upper), "between its lower and upper bounds")
     if log.feasible(at):

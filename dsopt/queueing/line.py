@@ -1,7 +1,8 @@
 """A serial line and the sample paths on which it is run."""
 
-from dataclasses import dataclass
-from typing import Any, cast
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,11 +21,30 @@ from dsopt.arguments import (
     set_fields,
 )
 from dsopt.errors import InputError
+from dsopt.queueing.sources import (
+    MOST_STREAMS,
+    MOST_TIMES,
+    Source,
+    SourceLike,
+    SourcesLike,
+    as_source,
+    draw,
+    labelled_sources,
+    stream,
+)
 
 _LARGEST_COUNT = 10**9
 MOST_STAGES = 1_000
-# Drawing holds two copies of the times, of 8 bytes each. Each stream of random numbers has a fixed cost too.
-_MOST_TIMES, _MOST_STREAMS = 150_000_000, 2_000_000
+# None, alone or as an entry, means no limit.
+BuffersLike: TypeAlias = ArrayLike | Sequence[float | None] | None
+# Marks a field that the constructor does not take, but that a saved file keeps.
+_KEPT = {"kept": True}
+
+
+class _Origin(NamedTuple):
+    sources: dict[str, Source]
+    generation: int
+    shared: bool
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -39,8 +59,12 @@ class Line(StaysReadOnly):
     arrivals: Floats
     services: Floats
     buffers: Floats
+    # What `resample` draws from, how often that was done, and whether one stream feeds all sources.
+    sources: dict[str, Source] | None = field(default=None, init=False, metadata=_KEPT)
+    generation: int = field(default=0, init=False, metadata=_KEPT)
+    shared: bool = field(default=False, init=False, metadata=_KEPT)
 
-    def __init__(self, arrivals: ArrayLike, services: ArrayLike, buffers: ArrayLike | None) -> None:
+    def __init__(self, arrivals: ArrayLike, services: ArrayLike, buffers: BuffersLike) -> None:
         times = as_array("arrivals", arrivals, nonnegative=True)
         lengths = as_array("services", services, nonnegative=True)
         if times.ndim not in (1, 2) or times.size == 0:
@@ -58,14 +82,14 @@ class Line(StaysReadOnly):
         in_order = np.diff(times, prepend=0.0) >= 0
         require("arrivals", times, in_order, "no earlier than the one before: arrivals are sorted times")
         places = as_buffers("buffers", buffers, lengths.shape[-2])
-        set_fields(self, arrivals=times, services=lengths, buffers=places, _sources=None)
+        set_fields(self, arrivals=times, services=lengths, buffers=places)
 
     @classmethod
     def sample(
         cls,
-        interarrival: Any,
-        services: Any,
-        buffers: ArrayLike | None,
+        interarrival: SourceLike,
+        services: SourcesLike,
+        buffers: BuffersLike,
         jobs: int,
         *,
         replicates: int = 1,
@@ -80,33 +104,29 @@ class Line(StaysReadOnly):
         With `shared`, every source is fed the same random numbers, so the k-th gap and the k-th service of each
         stage are long or short together. Otherwise all are independent.
         """
-        if _is_distribution(services) or not np.iterable(services):
-            services = [services] * (len(buffers) + 1 if np.ndim(buffers) else 1)  # type: ignore[arg-type]
-        elif hasattr(services, "items"):  # A dict or a DataFrame, with a column per stage.
-            services = [column for _, column in cast(Any, services).items()]
-        named = {"interarrival": interarrival} | {f"services[{j}]": each for j, each in enumerate(services)}
+        gaps = len(buffers) if np.ndim(buffers) else 0  # type: ignore[arg-type]
+        listed = labelled_sources(services, gaps + 1).values()
+        named = {"interarrival": interarrival} | {f"services[{j}]": each for j, each in enumerate(listed)}
         if len(named) == 1:
             raise InputError("services is empty; it must have one entry per stage.")
         require_size("The number of stages", len(named) - 1, MOST_STAGES)
-        sources = {name: _as_source(name, source) for name, source in named.items()}
-        return _draw_line(
-            sources, buffers, as_count("jobs", jobs), replicates, seed, 0, as_flag("shared", shared)
-        )
+        sources = {name: as_source(name, source) for name, source in named.items()}
+        origin = _Origin(sources, 0, as_flag("shared", shared))
+        return _draw_line(origin, buffers, as_count("jobs", jobs), replicates, seed)
 
     def resample(self, *, replicates: int = 1, seed: int = 0) -> "Line":
         """New paths of the same length, independent of these whatever the seed.
 
         They come from the sources given to `sample`, or else from this line's own times, with replacement.
         """
-        sources = self.__dict__["_sources"]
+        sources = self.sources
         if sources is None:
             arrivals, services = paths_of(self)
             gaps = np.diff(arrivals).ravel() if self.jobs > 1 else np.zeros(1)
             sources = {"interarrival": gaps}
             sources |= {f"services[{j}]": services[:, j].ravel() for j in range(self.stages)}
-        generation = self.__dict__.get("_generation", 0) + 1
-        shared = self.__dict__.get("_shared", False)
-        return _draw_line(sources, self.buffers, self.jobs, replicates, seed, generation, shared)
+        origin = _Origin(sources, self.generation + 1, self.shared)
+        return _draw_line(origin, self.buffers, self.jobs, replicates, seed)
 
     @property
     def stages(self) -> int:
@@ -130,74 +150,41 @@ def paths_of(line: Line) -> tuple[Floats, Floats]:
     return line.arrivals.reshape(-1, line.jobs), line.services.reshape(-1, line.stages, line.jobs)
 
 
-def as_counts(name: str, value: Any, size: int, *, per: str, least: int) -> Ints:
+def as_counts(name: str, value: object, size: int, *, per: str, least: int) -> Ints:
     counts = as_vector(name, value, size, per=per)
     require(name, counts, counts >= least, f"{least} or more")
     require(name, counts, counts <= _LARGEST_COUNT, f"at most {_LARGEST_COUNT:,}")
     return as_whole(name, counts)
 
 
-def as_buffers(name: str, value: Any, stages: int) -> Floats:
+def as_buffers(name: str, value: object, stages: int) -> Floats:
+    return as_places(name, value, stages - 1, per="gap between stages")
+
+
+def as_places(name: str, value: object, size: int, *, per: str) -> Floats:
     if isinstance(value, list | tuple):
         value = [np.inf if entry is None else entry for entry in value]
     given = np.inf if value is None else value
-    places = as_vector(name, given, stages - 1, per="gap between stages", nonnegative=True, infinite=True)
+    places = as_vector(name, given, size, per=per, nonnegative=True, infinite=True)
     require(name, places, places == np.round(places), "a whole number, or inf for no limit")
     return places
 
 
-def _is_distribution(source: Any) -> bool:
-    return hasattr(source, "rvs") or hasattr(source, "icdf")
-
-
-def _as_source(name: str, source: Any) -> Any:
-    if _is_distribution(source):
-        return source
-    return as_vector(name, source, per="recorded time", nonnegative=True)
-
-
-def _draw(name: str, source: Any, jobs: int, random: np.random.Generator) -> Floats:
-    if not _is_distribution(source):
-        return random.choice(source, jobs)
-    try:
-        frozen = hasattr(source, "rvs")
-        times = source.rvs(size=jobs, random_state=random) if frozen else source.sample(jobs, rng=random)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} cannot be drawn from ({error}); give it valid parameters.") from None
-    if np.shape(times) != (jobs,):
-        raise InputError(f"{name} draws arrays; it must be a distribution of one number.")
-    valid = np.isfinite(times) & (times >= 0)
-    if not valid.all():
-        raise InputError(
-            f"{name} drew {times[np.argmin(valid)]:g}; times must be finite and not negative. "
-            "Cut the distribution at 0, as scipy.stats.truncnorm does."
-        )
-    return times
-
-
-def _draw_line(
-    sources: dict[str, Any],
-    buffers: ArrayLike | None,
-    jobs: int,
-    replicates: int,
-    seed: int,
-    generation: int,
-    shared: bool,
-) -> Line:
-    replicates, seed = as_count("replicates", replicates), as_count("seed", seed, least=0)
+def _draw_line(origin: _Origin, buffers: BuffersLike, jobs: int, replicates: int, seed: int) -> Line:
+    sources, generation, shared = origin
+    replicates = as_count("replicates", replicates)
+    seed = as_count("seed", seed, least=0)
     streams = replicates * len(sources)
-    require_size("replicates × (stages + 1)", streams, _MOST_STREAMS)
+    require_size("replicates × (stages + 1)", streams, MOST_STREAMS)
     require_size(
-        "replicates × (stages + 1) × jobs", streams * jobs, _MOST_TIMES, "Use fewer jobs or replicates."
+        "replicates × (stages + 1) × jobs", streams * jobs, MOST_TIMES, "Use fewer jobs or replicates."
     )
     times = np.empty((replicates, len(sources), jobs))
     for path in range(replicates):
         for row, (name, source) in enumerate(sources.items()):
-            # A stream each, so that a longer line or more replicates leave the earlier numbers as they were.
-            stream = np.random.SeedSequence(seed, spawn_key=(generation, path, 0 if shared else row))
-            times[path, row] = _draw(name, source, jobs, np.random.default_rng(stream))
+            times[path, row] = draw(name, source, jobs, stream(seed, generation, path, 0 if shared else row))
     if replicates == 1:
         times = times[0]
     line = Line(np.cumsum(times[..., 0, :], axis=-1), times[..., 1:, :], buffers)
-    set_fields(line, _sources=sources, _generation=generation, _shared=shared)
+    set_fields(line, sources=sources, generation=generation, shared=shared)
     return line

@@ -1,8 +1,9 @@
 """The cheapest capacities that keep performance within limits."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,11 +22,38 @@ from dsopt.arguments import (
     set_fields,
 )
 from dsopt.errors import InputError
+from dsopt.queueing.evaluate import PACE, SYSTEM_TIME, Capacities, PerStation, System
+from dsopt.queueing.layout import in_station_order
 from dsopt.queueing.line import MOST_STAGES, Line, as_counts, paths_of
+from dsopt.queueing.network import Network, layout_of, work_of
+from dsopt.queueing.shifts import Shifts, ShiftsLike, as_shifts, in_decision_order
 
 _WIDEST_RANGE = 100_000
 # A measure may pass its limit by this share, and by the rounding of the clock, which must stay below the second.
 _ROUNDING, _COARSEST_CLOCK = 1e-9, 1e-5
+# Longer than any run that ends.
+_FOR_EVER = 1e100
+
+
+class Box(NamedTuple):
+    """The range and the unit cost of each of some decisions."""
+
+    lower: Ints
+    upper: Ints
+    cost: Floats
+
+
+class _Decisions(NamedTuple):
+    """A kind of decision: its arguments' `prefix`, how many there are, and what there is one `per`.
+
+    None may be below `least`, and more than `enough` would change nothing.
+    """
+
+    prefix: str
+    size: int
+    per: str
+    least: int = 0
+    enough: float = np.inf
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -37,9 +65,12 @@ class Problem(StaysReadOnly):
     stage j (inf for no cap), and `min_throughput` is a floor on jobs per unit of time.
 
     A `target` of inf is no limit. An upper bound of inf stands for the number of jobs, as more would change nothing.
+
+    `line` may be a `Network`. It has no `stage_targets`, and values per station may be dicts by name. With
+    `shifts`, a list of (station, start, end), the decisions are the people on each shift, and may be 0.
     """
 
-    line: Line
+    line: System
     target: float
     lower: Ints
     upper: Ints
@@ -49,40 +80,39 @@ class Problem(StaysReadOnly):
     buffer_cost: Floats | None
     stage_targets: Floats
     min_throughput: float | None
+    shifts: Shifts | None = None
 
     def __init__(
         self,
-        line: Line,
+        line: System,
         target: float,
-        lower: ArrayLike,
-        upper: ArrayLike,
+        lower: PerStation,
+        upper: PerStation,
         *,
-        cost: ArrayLike = 1,
-        buffer_lower: ArrayLike | None = None,
-        buffer_upper: ArrayLike | None = None,
-        buffer_cost: ArrayLike | None = None,
+        cost: PerStation = 1,
+        buffer_lower: PerStation | None = None,
+        buffer_upper: PerStation | None = None,
+        buffer_cost: PerStation | None = None,
         stage_targets: ArrayLike | None = None,
         min_throughput: float | None = None,
+        shifts: ShiftsLike | None = None,
     ) -> None:
-        require_type("line", line, Line)
-        caps = np.inf if stage_targets is None else stage_targets
+        require_type("line", line, Line, Network)
         floor = None if min_throughput is None else as_number("min_throughput", min_throughput, positive=True)
+        checked_shifts = as_shifts(shifts, line)
         set_fields(
             self,
             line=line,
             target=_as_target(target),
-            stage_targets=as_vector(
-                "stage_targets", caps, line.stages, per="stage", nonnegative=True, infinite=True
-            ),
+            stage_targets=_as_stage_targets(stage_targets, line),
             min_throughput=floor,
-            **_choices("", lower, upper, cost, line.stages, "stage", least=1, enough=line.jobs),
+            shifts=checked_shifts,
         )
+        servers = _server_box(line, checked_shifts, lower, upper, cost)
+        set_fields(self, lower=servers.lower, upper=servers.upper, cost=servers.cost)
         if buffer_upper is not None:
-            fewest = 0 if buffer_lower is None else buffer_lower
-            price = 1 if buffer_cost is None else buffer_cost
-            gaps = line.stages - 1
-            per = "gap between stages"
-            set_fields(self, **_choices("buffer_", fewest, buffer_upper, price, gaps, per, enough=line.jobs))
+            places = _buffer_box(line, buffer_lower, buffer_upper, buffer_cost)
+            set_fields(self, buffer_lower=places.lower, buffer_upper=places.upper, buffer_cost=places.cost)
         elif buffer_lower is None and buffer_cost is None:
             set_fields(self, buffer_lower=None, buffer_upper=None, buffer_cost=None)
         else:
@@ -95,10 +125,11 @@ class CustomProblem(StaysReadOnly):
     """Choose whole numbers between `lower` and `upper`, so that `simulator(capacities)` is at most `target`.
 
     `simulator` returns one number, or one per entry of `target`. It must use the same random numbers on every
-    call, and none of its results may rise when a capacity does.
+    call, and none of its results may rise when a capacity does. If it has a parameter named `seed`, then
+    `validate` passes fresh seeds there. A solve leaves that at its default, or gives 0 if it has none.
     """
 
-    simulator: Callable[[Ints], ArrayLike]
+    simulator: Callable[..., ArrayLike]
     target: Floats
     lower: Ints
     upper: Ints
@@ -106,7 +137,7 @@ class CustomProblem(StaysReadOnly):
 
     def __init__(
         self,
-        simulator: Callable[[Ints], ArrayLike],
+        simulator: Callable[..., ArrayLike],
         target: ArrayLike,
         lower: ArrayLike,
         upper: ArrayLike,
@@ -123,31 +154,90 @@ class CustomProblem(StaysReadOnly):
         require_size("The number of resources", size, MOST_STAGES)
         limits = as_vector("target", target, per="limit", infinite=True)
         require("target", limits, limits > -np.inf, "a number, or inf for no limit")
-        set_fields(
-            self,
-            simulator=simulator,
-            target=limits,
-            **_choices("", lower, upper, cost, size, "resource"),
+        box = _as_box(_Decisions("", size, "resource"), lower, upper, cost)
+        set_fields(self, simulator=simulator, target=limits, lower=box.lower, upper=box.upper, cost=box.cost)
+
+
+def seed_parameter(problem: CustomProblem) -> inspect.Parameter | None:
+    try:
+        return inspect.signature(problem.simulator).parameters.get("seed")
+    except (TypeError, ValueError):  # Some built-in functions do not tell.
+        return None
+
+
+def call_simulator(problem: CustomProblem, point: Ints, seed: int | None = None) -> Floats:
+    """The simulator's results, checked. With no `seed`, they are on the problem's own random numbers."""
+    parameter = seed_parameter(problem)
+    if seed is None and parameter is not None and parameter.default is parameter.empty:
+        seed = 0
+    found = problem.simulator(point.copy()) if seed is None else problem.simulator(point.copy(), seed=seed)
+    name = f"simulator({point.tolist()})"
+    values = np.atleast_1d(as_array(name, found, infinite=True))
+    if values.shape != problem.target.shape:
+        raise InputError(
+            f"{name} has length {values.size}; it must be flat, with one number per entry of target "
+            f"({len(problem.target)})."
         )
+    return values
 
 
-def _as_target(target: Any) -> float:
+def _as_target(target: object) -> float:
     unlimited = np.array_equal(as_array("target", target, infinite=True), np.inf)
     return np.inf if unlimited else as_number("target", target, nonnegative=True)
 
 
-def _choices(
-    prefix: str,
-    lower: Any,
-    upper: Any,
-    cost: Any,
-    size: int,
-    per: str,
-    *,
-    least: int = 0,
-    enough: float = np.inf,
-) -> dict[str, Any]:
+def _as_stage_targets(stage_targets: ArrayLike | None, line: System) -> Floats:
+    given = np.inf if stage_targets is None else stage_targets
+    caps = as_vector("stage_targets", given, line.stages, per="stage", nonnegative=True, infinite=True)
+    if isinstance(line, Network) and np.isfinite(caps).any():
+        raise InputError(
+            "stage_targets is for a Line. In a Network a job may skip a station or return to it, so there is no one "
+            "time at which it leaves it. Use lower to keep a station staffed."
+        )
+    return caps
+
+
+def _server_box(line: System, shifts: Shifts | None, lower: object, upper: object, cost: object) -> Box:
+    if isinstance(line, Line):
+        return _as_box(_Decisions("", line.stages, "stage", 1, line.jobs), lower, upper, cost)
+    given = {"lower": lower, "upper": upper, "cost": cost}
+    ordered = [in_decision_order(name, value, line, shifts) for name, value in given.items()]
+    enough = int(line.visits.max())
+    if shifts is None:
+        return _as_box(_Decisions("", line.stations, "station", 1, enough), *ordered)
+    return _as_box(_Decisions("", len(shifts), "shift", 0, enough), *ordered)
+
+
+def _buffer_box(line: System, lower: object, upper: object, cost: object) -> Box:
+    lower = 0 if lower is None else lower
+    cost = 1 if cost is None else cost
+    if isinstance(line, Line):
+        kind = _Decisions("buffer_", line.stages - 1, "gap between stages", enough=line.jobs)
+        return _as_box(kind, lower, upper, cost)
+    kind = _Decisions("buffer_", line.stations, "station", enough=int(line.visits.max()))
+    lower = in_station_order("buffer_lower", lower, line.stations, line.names, 0)
+    cost = in_station_order("buffer_cost", cost, line.stations, line.names, 1)
+    if not isinstance(upper, Mapping):
+        return _as_box(
+            kind, lower, in_station_order("buffer_upper", upper, line.stations, line.names, None), cost
+        )
+    # A station that the dict leaves out keeps the network's own buffer, free of charge.
+    chosen = np.array(
+        in_station_order("buffer_upper", dict.fromkeys(upper, 1), line.stations, line.names, 0), bool
+    )
+    own = np.minimum(line.buffers, kind.enough)
+    fewest = as_counts("buffer_lower", lower, kind.size, per=kind.per, least=0)
+    listed = in_station_order("buffer_upper", upper, line.stations, line.names, 0)
+    most = as_vector("buffer_upper", listed, kind.size, per=kind.per, infinite=True)
+    prices = as_vector("buffer_cost", cost, kind.size, per=kind.per, infinite=True)
+    return _as_box(
+        kind, np.where(chosen, fewest, own), np.where(chosen, most, own), np.where(chosen, prices, 0)
+    )
+
+
+def _as_box(kind: _Decisions, lower: object, upper: object, cost: object) -> Box:
     """An upper bound of inf becomes `enough`. A unit that costs inf is never bought."""
+    prefix, size, per, least, enough = kind
     low = as_counts(f"{prefix}lower", lower, size, per=per, least=least)
     most = as_vector(f"{prefix}upper", upper, size, per=per, infinite=True)
     prices = as_vector(f"{prefix}cost", cost, size, per=per, nonnegative=True, infinite=True)
@@ -160,15 +250,21 @@ def _choices(
     require(f"{prefix}upper", most, high - low <= _WIDEST_RANGE, f"within {_WIDEST_RANGE:,} of {prefix}lower")
     high = as_counts(f"{prefix}upper", high, size, per=per, least=least)
     require(f"{prefix}lower", low, low <= high, f"at most its entry of {prefix}upper")
-    return {
-        f"{prefix}lower": low,
-        f"{prefix}upper": high,
-        f"{prefix}cost": read_only(np.where(barred, 0.0, prices)),
-    }
+    return Box(low, high, read_only(np.where(barred, 0.0, prices)))
 
 
-def _clock_rounding(line: Line) -> Floats:
+def service_alone(line: System) -> Floats:
+    """For each of `evaluate.measures`, the mean service time that it adds up."""
+    if isinstance(line, Network):
+        return np.array([work_of(line).sum() / line.job_counts.sum(), 0.0])
+    return np.append(paths_of(line)[1].mean(axis=(0, 2)).cumsum(), 0.0)
+
+
+def _clock_rounding(line: System) -> Floats:
     """For each measure, the error from adding its services to a clock that runs up to the last arrival."""
+    if isinstance(line, Network):
+        visits = line.visits.sum() / line.job_counts.sum()
+        return np.array([visits, visits / line.jobs]) * np.spacing(line.arrivals.max())
     steps = np.append(np.arange(1, line.stages + 1), line.stages / line.jobs)
     return steps * np.spacing(paths_of(line)[0][:, -1].max())
 
@@ -176,7 +272,7 @@ def _clock_rounding(line: Line) -> Floats:
 def _require_fine_clock(problem: Problem) -> None:
     line = problem.line
     measures, caps = limits_of(problem)
-    serving = np.append(paths_of(line)[1].mean(axis=(0, 2)).cumsum(), 0.0)[measures]
+    serving = service_alone(line)[measures]
     coarse = (serving > 0) & (_clock_rounding(line)[measures] > _COARSEST_CLOCK * np.maximum(caps, serving))
     if coarse.any():
         raise InputError(
@@ -186,32 +282,58 @@ def _require_fine_clock(problem: Problem) -> None:
         )
 
 
-def box_of(problem: Problem | CustomProblem) -> tuple[Ints, Ints, Floats]:
-    """Lower corner, upper corner and costs of all decisions. A point lists servers, then any buffers."""
-    parts: list[list[Any]] = [[problem.lower], [problem.upper], [problem.cost]]
-    if isinstance(problem, Problem) and problem.buffer_upper is not None:
-        extras: tuple[Any, ...] = (problem.buffer_lower, problem.buffer_upper, problem.buffer_cost)
-        parts = [[*part, extra] for part, extra in zip(parts, extras, strict=True)]
-    lower, upper, cost = (np.concatenate(part) for part in parts)
-    return lower.astype(np.int64), upper.astype(np.int64), cost.astype(np.float64)
+def buffer_box_of(problem: Problem | CustomProblem) -> Box | None:
+    """None unless the buffers are decisions."""
+    if isinstance(problem, CustomProblem) or problem.buffer_upper is None:
+        return None
+    assert problem.buffer_lower is not None and problem.buffer_cost is not None
+    return Box(problem.buffer_lower, problem.buffer_upper, problem.buffer_cost)
 
 
-def split_point(problem: Problem, point: Ints) -> tuple[Ints, Floats]:
+def box_of(problem: Problem | CustomProblem) -> Box:
+    """All decisions. A point lists servers, then any buffers."""
+    servers = Box(problem.lower, problem.upper, problem.cost)
+    places = buffer_box_of(problem)
+    lower, upper, cost = servers if places is None else map(np.append, servers, places)
+    return Box(lower.astype(np.int64), upper.astype(np.int64), cost.astype(np.float64))
+
+
+def capacities_at(problem: Problem, point: Ints) -> Capacities:
     """The servers and the buffers that a point stands for."""
-    stages = problem.line.stages
-    chosen = problem.buffer_upper is not None
-    return point[:stages], point[stages:].astype(np.float64) if chosen else problem.line.buffers
+    servers, places = np.split(point, [len(problem.lower)])
+    buffers = problem.line.buffers if problem.buffer_upper is None else places.astype(np.float64)
+    return Capacities(servers, buffers, problem.shifts)
 
 
 def limits_of(problem: Problem) -> tuple[Ints, Floats]:
-    """Which measures are capped, and their caps. Mean system time comes first.
+    """Which of `evaluate.measures` are capped, and their caps: system time, any stages, and then any pace.
 
-    Measure j is the mean time until leaving stage j. The one after the last stage is the length of the run per
-    job, which is 1 / throughput. Each cap includes its own allowance for rounding, so that a tie meets it.
+    Each cap includes its own allowance for rounding, so that a tie meets it.
     """
-    pace = np.inf if problem.min_throughput is None else 1 / problem.min_throughput
-    caps = np.append(problem.stage_targets, pace)
-    capped = np.flatnonzero(np.isfinite(caps))
-    measures, caps = np.append(problem.line.stages - 1, capped), np.append(problem.target, caps[capped])
+    limits = {SYSTEM_TIME: problem.target}
+    limits |= {stage: cap for stage, cap in enumerate(problem.stage_targets) if np.isfinite(cap)}
+    if problem.min_throughput is not None:
+        limits[PACE] = 1 / problem.min_throughput
+    measures = np.array(list(limits))
+    caps = np.array(list(limits.values()))
     clock = np.minimum(_clock_rounding(problem.line)[measures], _COARSEST_CLOCK * caps)
-    return measures, caps * (1 + _ROUNDING) + clock
+    allowed = caps * (1 + _ROUNDING) + clock
+    # Even with no target, a network's jobs must all leave.
+    return measures, np.minimum(allowed, _FOR_EVER) if isinstance(problem.line, Network) else allowed
+
+
+def why_unprovable(problem: Problem | CustomProblem) -> str:
+    """Why more capacity may hurt in this network. It is "" where docs/queueing-networks.md proves that it cannot."""
+    if isinstance(problem, CustomProblem) or isinstance(problem.line, Line):
+        return ""
+    network = problem.line
+    layout = layout_of(network)
+    smallest = network.buffers if problem.buffer_lower is None else problem.buffer_lower
+    merge = layout.merge_with_limit(smallest < network.visits.max(axis=0))
+    if merge is None:
+        return ""
+    return (
+        f"Nothing is proven: streams merge at {layout.label(merge)}, whose buffer has a limit. They compete for its "
+        "places, so more capacity can lengthen the system time, and a staffing that fails does not rule out smaller "
+        "ones. With no limit on that buffer, this obstacle to a proof would go."
+    )

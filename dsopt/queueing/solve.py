@@ -4,23 +4,33 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from dsopt.arguments import (
-    Floats,
-    read_only,
-    require_type,
-)
+from dsopt.arguments import Floats, Ints, read_only, require_type
 from dsopt.errors import DsoptWarning, InputError
+from dsopt.queueing.evaluate import PACE, SYSTEM_TIME, why_never_empty
 from dsopt.queueing.methods import TABLE
-from dsopt.queueing.problem import CustomProblem, Problem, limits_of, split_point
+from dsopt.queueing.network import Network, layout_of
+from dsopt.queueing.problem import CustomProblem, Problem, capacities_at, service_alone, why_unprovable
 from dsopt.queueing.result import Staffing
 from dsopt.queueing.simulation.run_log import RunLog, Stopped
 from dsopt.solvers.choice import OWN, warn_unused_solver
 from dsopt.solvers.limits import Limits
-from dsopt.solvers.verdict import judge
+from dsopt.solvers.verdict import Verdict, judge
+
+_ASSUMED = (
+    "assumes that the simulator is monotone: no result rises when a capacity does. The points that were run agree "
+    "with that, but the others were not checked. It holds only for the simulator's own random numbers."
+)
+
+
+class _Decision(NamedTuple):
+    servers: Ints | None = None
+    buffers: Floats | None = None
+    system_time: float | None = None
+    performance: Floats | None = None
 
 
 def solve(
@@ -32,7 +42,7 @@ def solve(
     solver: str | None = None,
     seed: int = 0,
     progress: bool | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> Staffing:
     """The cheapest capacities that meet every limit on the problem's sample paths.
 
@@ -51,50 +61,85 @@ def solve(
         if method == "aha" and settings["patience"] is None and limits.time_limit is None:
             raise InputError("patience is None; 'aha' then needs a time_limit, or it would never stop.")
         log = RunLog(problem, limits, settings.pop("simulations"))
+        best_time = float(log.values(log.upper)[0])
         with suppress(Stopped):
-            if log.offer(log.upper):
+            if _can_start(log):
                 TABLE.load(method)(log, **settings)
-            elif isinstance(problem, CustomProblem):
-                _test_premise(log)
-        fields = _decision(log)
-        objective = None if log.best is None else log.objective
-        bound = None if log.breach else np.inf if log.best is None else log.bound
-        verdict = judge(objective, bound, limits, _reason(log, method, settings))
+        decision = _decision(log)
+        network = problem.line if isinstance(problem, Problem) else None
         return Staffing(
-            **replace(verdict, refuted=verdict.refuted or bool(log.breach)).fields(limits),
+            **_verdict(log, method, settings.get("tolerance", 0.0)).fields(limits),
             method=method,
             solver=(*TABLE[method].solvers, OWN)[0],
-            best_time=float(log.values(log.upper)[0]),
+            servers=decision.servers,
+            buffers=decision.buffers,
+            system_time=decision.system_time,
+            performance=decision.performance,
+            best_time=best_time,
             simulations=log.runs,
             improvements=read_only(np.reshape(log.improvements, (-1, 2))),
-            **fields,
+            names=network.names if isinstance(network, Network) else None,
+            shifts=problem.shifts if isinstance(problem, Problem) else None,
         )
 
 
-def _test_premise(log: RunLog) -> None:
-    """One failed run proves infeasibility only for a monotone function, so give it some chances not to be."""
+def _can_start(log: RunLog) -> bool:
+    """Whether the log has a feasible upper corner, which every method starts from."""
+    if log.offer(log.upper):
+        return True
+    own = isinstance(log.problem, CustomProblem)
+    if not own and not why_unprovable(log.problem):
+        return False
+    # One failed run proves infeasibility only where more capacity never hurts, so try some other points.
     below = np.maximum(log.upper - np.eye(len(log.upper), dtype=np.int64), log.lower)
     for point in (log.lower, (log.lower + log.upper) // 2, *below):
         log.offer(point)
+    if own or log.best is None:
+        return False
+    log.upper = log.best.copy()
+    return True
 
 
-def _decision(log: RunLog) -> dict[str, Any]:
-    """The result's decision fields, after a new run of the best point."""
-    problem, point = log.problem, log.best
+def _decision(log: RunLog) -> _Decision:
+    """The best point, after a new run of it."""
+    problem = log.problem
+    point = log.best
     if point is None:
-        return dict.fromkeys(("servers", "buffers", "system_time", "performance"))
-    values, again = log.values(point), log.simulate(point)
+        return _Decision()
+    values = log.values(point)
+    again = log.simulate(point)
     if not np.allclose(again, values, rtol=1e-9, atol=0):
         if isinstance(problem, Problem):
             raise RuntimeError(f"Two runs of {point} gave {values} and {again}. This is a bug in dsopt.")
         log.breach = f"it gave {values.tolist()} and then {again.tolist()} at {point.tolist()}"
-    servers, buffers = split_point(problem, point) if isinstance(problem, Problem) else (point, None)
-    return {
-        "servers": read_only(servers),
-        "buffers": None if buffers is None else read_only(buffers),
-        "system_time": float(values[0]),
-        "performance": read_only(_as_stated(problem, values)),
-    }
+    performance = read_only(_as_stated(problem, values))
+    if isinstance(problem, CustomProblem):
+        return _Decision(read_only(point), None, float(values[0]), performance)
+    servers, buffers, _ = capacities_at(problem, point)
+    return _Decision(read_only(servers), read_only(buffers), float(values[0]), performance)
+
+
+def _verdict(log: RunLog, method: str, tolerance: float) -> Verdict:
+    """A bound is kept only where more capacity never hurts: provably so, or by a CustomProblem's promise."""
+    objective = None if log.best is None else log.objective
+    doubt = why_unprovable(log.problem)
+    if log.breach:
+        doubt = (
+            f"The simulator is not monotone: {log.breach}. Nothing is proven. Use the same random numbers on "
+            "every call, and measures that more capacity cannot worsen."
+        )
+    elif doubt and objective is None:
+        doubt = f"{_out_of_reach(log)} {doubt}"
+    if doubt:
+        return replace(judge(objective, None, log.limits, doubt), refuted=True)
+    if objective is None:
+        verdict = judge(None, np.inf, log.limits, _out_of_reach(log))
+    else:
+        verdict = judge(objective, log.bound, log.limits, _why_open(log, method, tolerance))
+    if isinstance(log.problem, CustomProblem) and (verdict.status != "feasible" or method != "aha"):
+        subject = "The bound" if verdict.status == "feasible" else "The proof"
+        return replace(verdict, message=f"{verdict.message} {subject} {_ASSUMED}".strip())
+    return verdict
 
 
 def _as_stated(problem: Problem | CustomProblem, values: Floats) -> Floats:
@@ -104,38 +149,34 @@ def _as_stated(problem: Problem | CustomProblem, values: Floats) -> Floats:
     return values
 
 
-def _reason(log: RunLog, method: str, settings: dict[str, Any]) -> str:
-    if log.breach:
-        return (
-            f"The simulator is not monotone: {log.breach}. Nothing is proven. Use the same random numbers on "
-            "every call, and measures that more capacity cannot worsen."
-        )
-    if log.best is None:
-        return _out_of_reach(log)
+def _why_open(log: RunLog, method: str, tolerance: float) -> str:
     if method == "aha" and not log.limits.interrupted:
         return "'aha' is a local search and proves nothing; method='auto' does."
     if log.runs >= log.budget:
         return "The budget of simulations ran out before the proof was complete; raise `simulations`."
     if method != "deo" or log.limits.stopped:
         return log.limits.why_stopped
-    if log.objective - log.bound <= settings["tolerance"]:
+    if log.objective - log.bound <= tolerance:
         return "The bounds are within `tolerance` of each other; lower it for a proof."
     return "HiGHS could not solve the master problem to within gap; raise gap, or try method='auto'."
 
 
 def _out_of_reach(log: RunLog) -> str:
-    problem, values = log.problem, log.values(log.upper)
+    problem = log.problem
+    values = log.values(log.upper)
     names = [f"result {index}" for index in range(len(values))]
     advice = "Relax the limit or raise the upper bounds."
     if isinstance(problem, Problem):
-        names = [f"mean time to leave stage {stage}" for stage in limits_of(problem)[0]]
-        names[0] = "mean system time"
-        if problem.min_throughput is not None:
-            names[-1] = "throughput"
-        serving = float(problem.line.services.mean()) * problem.line.stages
-        if serving > problem.target:
+        if stuck := why_never_empty(problem.line, capacities_at(problem, log.upper)):
+            return f"Even the upper bounds fail. {stuck}"
+        special = {SYSTEM_TIME: "mean system time", PACE: "throughput"}
+        names = [special.get(measure, f"mean time to leave stage {measure}") for measure in log.capped]
+        serving = float(service_alone(problem.line)[SYSTEM_TIME])
+        side_by_side = isinstance(problem.line, Network) and layout_of(problem.line).splits.any()
+        if serving > problem.target and not side_by_side:
             advice = f"Service alone takes {serving:.6g}, so no staffing can help: raise target."
-    best, wanted = _as_stated(problem, values), _as_stated(problem, log.allowed)
+    best = _as_stated(problem, values)
+    wanted = _as_stated(problem, log.allowed)
     missed = "; ".join(
         f"the best {names[index]} is {best[index]:.6g}, against a limit of {wanted[index]:.6g}"
         for index in np.flatnonzero(values > log.allowed)

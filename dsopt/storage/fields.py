@@ -9,9 +9,6 @@ import numpy as np
 
 from dsopt.arguments import set_fields
 
-# How a line was drawn, which `resample` needs.
-_LINE_ORIGIN = {"sources": None, "generation": 0, "shared": False}
-
 
 class UnknownFieldError(Exception):
     """A later dsopt wrote a field that this one does not have."""
@@ -22,10 +19,7 @@ def fields_of(name: str, value: Any) -> dict[str, Any]:
         from dsopt.mdp.auto.value_iteration import stored_tables
 
         return stored_tables(value)
-    fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if name == "queueing/Line":
-        fields |= {key: getattr(value, f"_{key}", default) for key, default in _LINE_ORIGIN.items()}
-    return fields
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
 
 
 def rebuild(name: str, kind: type, fields: dict[str, Any]) -> Any:
@@ -33,9 +27,6 @@ def rebuild(name: str, kind: type, fields: dict[str, Any]) -> Any:
         from dsopt.mdp.auto.value_iteration import from_stored_tables
 
         return from_stored_tables(**fields)
-    hidden = {}
-    if name == "queueing/Line":
-        hidden = {f"_{key}": fields.pop(key, default) for key, default in _LINE_ORIGIN.items()}
     if unknown := fields.keys() - {field.name for field in dataclasses.fields(kind)}:
         raise UnknownFieldError(f"{name} has a field {min(unknown)!r}")
     # The constructor checks what it is given, and works out the other fields anew.
@@ -44,7 +35,9 @@ def rebuild(name: str, kind: type, fields: dict[str, Any]) -> Any:
     exact = {
         key: entry for key, entry in fields.items() if _same_but_for_rounding(entry, getattr(value, key))
     }
-    set_fields(value, **exact, **hidden)
+    # No constructor takes a field that is marked as kept, such as the sources that a line was drawn from.
+    marked = {field.name for field in dataclasses.fields(kind) if field.metadata.get("kept")}
+    set_fields(value, **exact | {key: fields[key] for key in marked & fields.keys()})
     return value
 
 

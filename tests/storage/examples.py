@@ -114,7 +114,16 @@ def _queueing(rng, known):
     )
     problem = queueing.Problem(line, 5.5, 1, 6, buffer_upper=3, stage_targets=[4, np.inf], min_throughput=0.1)
     staffing = queueing.solve(problem)
+    routing = {"desk": {"nurse": 0.5}, "nurse": {"desk": 0.2}}
+    days = queueing.Network.sample(
+        queueing.Rates([1, 2], 5), sources, routing, names=["desk", "nurse"], replicates=2
+    )
+    shifts = [("desk", 0, 6), ("desk", 4, 10), ("nurse", 0, np.inf)]
+    by_shift = queueing.Problem(days, 6, 1, 6, shifts=shifts, buffer_upper={"nurse": 3})
     return [
+        by_shift,
+        queueing.solve(by_shift),
+        queueing.simulate(days, 2, shifts=shifts),
         problem,
         staffing,
         queueing.Line([0, 1], [[1, 1]], None),
@@ -154,6 +163,8 @@ def assert_same(first, second, where="value"):
     elif dataclasses.is_dataclass(first):
         names = [field.name for field in dataclasses.fields(first) if field.name != "_known"]  # a cache
         parts = [(name, getattr(first, name), getattr(second, name)) for name in names]
+    elif hasattr(first, "rvs"):
+        parts = [("distribution", *((each.dist.name, each.args, each.kwds) for each in (first, second)))]
     elif isinstance(first, dict):
         assert list(first) == list(second), where
         parts = [(key, first[key], second[key]) for key in first]

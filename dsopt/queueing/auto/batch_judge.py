@@ -6,6 +6,7 @@ import numpy as np
 
 from dsopt.arguments import Floats, Ints
 from dsopt.queueing.auto.batch_simulator import PAIRS, Lanes
+from dsopt.queueing.line import Line
 from dsopt.queueing.problem import Problem
 from dsopt.queueing.simulation.run_log import RunLog, Stopped
 
@@ -13,9 +14,19 @@ from dsopt.queueing.simulation.run_log import RunLog, Stopped
 _PASSES = 4
 # The integer grid is used only if its error stays well below this share of the room under each limit.
 _COARSEST = 0.01
+# An infinite result counts as this, so that differences of scores stay defined.
 _LARGEST_EXCESS = 1e6
 # A pass does work for every server of its widest stage. Beyond this many, single runs are faster.
 _MOST_LANE_SERVERS = 500
+
+
+def room_under_limits(log: RunLog) -> Floats:
+    """How far the upper corner stays under each limit. It is a unit for the excess, so it is finite and not 0."""
+    best = log.values(log.upper)
+    room = -log.excess(best)
+    own_size = np.where(np.isfinite(best), np.abs(best), 0)
+    least = np.where(np.isinf(log.allowed), own_size, 1e-6 * np.abs(log.allowed))
+    return np.where(np.isfinite(room) & (room > least), room, np.where(least > 0, least, 1.0))
 
 
 class Screen:
@@ -26,23 +37,21 @@ class Screen:
     """
 
     def __init__(self, log: RunLog, threads: Executor, upper: Ints) -> None:
-        self._log, self._threads = log, threads
+        self._log = log
+        self._threads = threads
         problem = log.problem
-        best = log.values(log.upper)
-        room = -log.excess(best)
-        least = np.where(
-            np.isinf(log.allowed), np.where(np.isfinite(best), np.abs(best), 0), 1e-6 * np.abs(log.allowed)
-        )
-        self._room = np.where(np.isfinite(room) & (room > least), room, np.where(least > 0, least, 1.0))
+        self._room = room_under_limits(log)
         self._lanes: Lanes | None = None
         self.batch = 1
         if isinstance(problem, Problem):
             self.batch = _PASSES
+        if isinstance(problem, Problem) and isinstance(problem.line, Line):
             servers = upper[: problem.line.stages]
             if len(servers) <= PAIRS and servers.max() <= _MOST_LANE_SERVERS:
-                lanes = Lanes(problem.line, servers, float(best[0]))
+                lanes = Lanes(problem.line, servers, float(log.values(log.upper)[0]))
                 if lanes.grain * problem.line.stages <= _COARSEST * self._room[0]:
-                    self._lanes, self.batch = lanes, _PASSES * lanes.count
+                    self._lanes = lanes
+                    self.batch = _PASSES * lanes.count
 
     def excess(self, points: Ints) -> Floats:
         log = self._log
@@ -61,7 +70,8 @@ class Screen:
         return np.clip(over.max(axis=1), -1, _LARGEST_EXCESS)
 
     def _pass(self, points: Ints) -> Floats:
-        log, problem = self._log, self._log.problem
+        log = self._log
+        problem = log.problem
         if log.limits.remaining == 0:
             raise Stopped
         if self._lanes is None:

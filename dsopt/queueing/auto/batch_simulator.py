@@ -8,7 +8,7 @@ the stages then do not depend on each other, and every step is a plain loop over
 which the compiler turns into vector instructions.
 """
 
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +17,43 @@ from dsopt.arguments import Floats, Ints
 from dsopt.queueing.line import Line, paths_of
 from dsopt.solvers.compiled import LEAN, kernel_with
 
+# Times are cut off here, so that a start plus a service still fits in 32 bits.
 _CEILING = 2**30 - 1
+# Stands in for the finish of a server that a staffing does not have. It is later than any real one.
 _EMPTY = 2**31 - 1
 # Pairs of stage and staffing in a pass. Their state then fits the fastest cache.
 PAIRS = 256
 # A larger buffer counts as unlimited, which keeps the history short and the result a lower bound.
 _DEEPEST = 1000
 
+# Values of `_Layout.shared_buffer` that are no size. Buffers of 0 count as mixed, since they block within a tick.
+_UNLIMITED, _MIXED = -1, 0
+_CACHE_LINE = 64
+
 _Times = NDArray[np.int32]
+_Whole = TypeVar("_Whole", np.int32, np.int64)
+
+
+class _Layout(NamedTuple):
+    """The staffings of one pass. Pair p is stage p // lanes of staffing p % lanes."""
+
+    first: NDArray[np.uint64]  # The service of pair p at tick t is services[first[p] + t].
+    buffers: Ints  # The places after each pair, but for the last stage.
+    shared_buffer: int  # The size that all buffers have, which allows a faster loop.
+    final: Ints  # The tick at which each lane releases its last job.
+    ticks: int
+
+
+class _Registers(NamedTuple):
+    """The working arrays of one pass."""
+
+    finishes: _Times  # The pending finishes in order: a run of `PAIRS` entries for each server.
+    released: _Times  # The next arrival in each lane, then each pair's latest release.
+    history: _Times  # A ring of earlier releases, for blocking.
+    finish: _Times  # Of the service that each pair begins at this tick,
+    length: _Times  # and its length.
+    sums: Ints  # Result: the sum of each pair's releases.
+    last: Ints  # Result: each lane's release at its final tick.
 
 
 class Lanes:
@@ -56,96 +85,93 @@ class Lanes:
         stages, lanes = servers.shape
         lag = np.cumsum(servers, axis=0)
         first = np.arange(stages)[:, None] * self._row + self._margin - (lag - servers)
-        places = np.where(buffers.T <= _DEEPEST, buffers.T, -1).astype(np.int64).ravel()
+        places = np.where(buffers.T <= _DEEPEST, buffers.T, _UNLIMITED).astype(np.int64).ravel()
         ticks = self._jobs + int(lag.max()) - 1
         final = self._jobs + lag[-1] - 2
-        same = int(places[0]) if len(places) and np.ptp(places) == 0 else 0
+        shared = int(places[0]) if len(places) and np.ptp(places) == 0 else _MIXED
+        layout = _Layout(first.ravel().astype(np.uint64), places, shared, final, ticks)
+        after_last_job = ticks - self._jobs - (lag - 1)
         found = np.zeros((stages + 1, lanes))
-        pairs, ring = servers.size, 1 << int(places.max(initial=1)).bit_length()
-        pending = np.zeros((servers.max(), PAIRS), np.int32)
-        pending[:, :pairs][np.arange(len(pending))[:, None] >= servers.ravel() - 1] = _EMPTY
-        first = first.ravel().astype(np.uint64)
         for arrivals, services in zip(self._arrivals, self._services, strict=True):
-            sums, last = _aligned(PAIRS, np.int64), np.zeros(lanes, np.int64)
-            finishes, released, finish, length = (_aligned(runs * PAIRS) for runs in (len(pending), 2, 1, 1))
-            finishes[:], history = pending.ravel(), _aligned(ring * 2 * PAIRS).reshape(ring, -1)
-            state = finishes, released, history, finish, length, sums, last
-            _play_lanes(arrivals, services, first, places, same, final, ticks, *state)
-            after_last_job = ticks - self._jobs - (lag - 1)
-            found[:-1] += sums[: stages * lanes].reshape(stages, lanes) - after_last_job * _CEILING
-            found[-1] += last
+            registers = _empty_line(servers, places)
+            _play_lanes(arrivals, services, layout, registers)
+            found[:-1] += registers.sums[: servers.size].reshape(stages, lanes) - after_last_job * _CEILING
+            found[-1] += registers.last
         found *= self.grain / self._arrivals.size
         found[:-1] -= self._mean_arrival
         return found.T - 1e-3 * self.grain  # More than floating point can have added.
 
 
-def _aligned(size: int, kind: type = np.int32) -> NDArray[Any]:
+def _empty_line(servers: Ints, places: Ints) -> _Registers:
+    """The registers before the first arrival. `servers` is stages × lanes."""
+    depth = int(servers.max())
+    ring = 1 << int(places.max(initial=1)).bit_length()
+    finishes = _aligned(depth * PAIRS, np.int32)
+    absent = np.arange(depth)[:, None] >= servers.ravel() - 1
+    finishes.reshape(depth, PAIRS)[:, : servers.size][absent] = _EMPTY
+    return _Registers(
+        finishes=finishes,
+        released=_aligned(2 * PAIRS, np.int32),
+        history=_aligned(ring * 2 * PAIRS, np.int32).reshape(ring, -1),
+        finish=_aligned(PAIRS, np.int32),
+        length=_aligned(PAIRS, np.int32),
+        sums=_aligned(PAIRS, np.int64),
+        last=np.zeros(servers.shape[1], np.int64),
+    )
+
+
+def _aligned(size: int, kind: type[_Whole]) -> NDArray[_Whole]:
     """Zeros that start on a cache line. NumPy's own may not, which slows vector instructions by a fifth."""
-    block: NDArray[Any] = np.zeros(size + 16, kind)
-    first = -block.ctypes.data % 64 // block.itemsize
+    block = np.zeros(size + _CACHE_LINE, kind)
+    first = -block.ctypes.data % _CACHE_LINE // block.itemsize
     return block[first : first + size]
 
 
 @kernel_with(**LEAN)
-def _play_lanes(
-    arrivals: _Times,
-    services: _Times,
-    first: NDArray[np.uint64],
-    buffers: Ints,
-    same: int,
-    final: Ints,
-    ticks: int,
-    finishes: _Times,
-    released: _Times,
-    history: _Times,
-    finish: _Times,
-    length: _Times,
-    sums: Ints,
-    last: Ints,
-) -> None:
-    """Put the sum of each pair's releases into `sums`, and each lane's release at its `final` tick into `last`.
-
-    Pair p is stage p // lanes of staffing p % lanes, and its service at tick t is services[first[p] + t]. `same`
-    is the size that all buffers share (-1 for no limit), or else 0 with the sizes in `buffers`. `finishes` has a run
-    of `PAIRS` entries for each server. `released` holds the next arrival in each lane, then the latest releases.
-    """
-    lanes, pairs, depth, ring = len(final), len(first), len(finishes) // PAIRS, len(history)
+def _play_lanes(arrivals: _Times, services: _Times, layout: _Layout, registers: _Registers) -> None:
+    """Run one path under every staffing of the layout, and fill the registers' `sums` and `last`."""
+    first, buffers, shared_buffer, final, ticks = layout
+    finishes, released, history, finish, length, sums, last = registers
+    pairs = len(first)
+    wrap = len(history) - 1
     # Loops have a constant length, read one array and write another, and use unsigned indices. Otherwise the
     # compiler cannot rule out overlap, and falls back on scalar code.
-    step, width, ceiling = np.uint64(lanes), np.uint64(PAIRS), np.int32(_CEILING)
+    lanes = np.uint64(len(final))
+    width = np.uint64(PAIRS)
+    ceiling = np.int32(_CEILING)
     for tick in range(ticks):
-        now = np.uint64(tick & (ring - 1))
+        now = np.uint64(tick & wrap)
         arrival = arrivals[tick] if tick < len(arrivals) else ceiling
-        for p in range(step):
+        for p in range(lanes):
             released[p] = arrival
         for p in range(np.uint64(pairs)):
             length[p] = services[first[p] + np.uint64(tick)]
-        for p in range(width):
-            finish[p] = min(np.int32(max(released[p], released[p + step]) + length[p]), ceiling)
-        for p in range(width):
-            released[p + step] = min(finish[p], finishes[p])
-        if same > 0:
-            blocker = np.uint64((tick - same) & (ring - 1))
+        for p in range(width):  # Begin a service, once there is a job and a server.
+            finish[p] = min(np.int32(max(released[p], released[p + lanes]) + length[p]), ceiling)
+        for p in range(width):  # Release the earliest finish.
+            released[p + lanes] = min(finish[p], finishes[p])
+        if shared_buffer == _MIXED:
+            for pair in range(len(buffers) - 1, -1, -1):  # Backwards: with no buffer, blocking is at once.
+                own = np.uint64(pair) + lanes
+                history[now, own] = released[own + lanes]
+                if buffers[pair] != _UNLIMITED:
+                    room = history[np.uint64((tick - buffers[pair]) & wrap), own]
+                    released[own] = max(released[own], room)
+        elif shared_buffer != _UNLIMITED:
+            blocker = np.uint64((tick - shared_buffer) & wrap)
             for p in range(width):
-                released[p + step] = max(released[p + step], history[blocker, p + step])
+                released[p + lanes] = max(released[p + lanes], history[blocker, p + lanes])
             for p in range(width):
-                history[now, p] = released[p + step]
+                history[now, p] = released[p + lanes]
             for p in range(np.uint64(pairs), width):  # Nothing stands behind the last stage.
                 history[now, p] = 0
-        elif same == 0:
-            for pair in range(len(buffers) - 1, -1, -1):  # Backwards: with no buffer, blocking is at once.
-                own = np.uint64(pair) + step
-                history[now, own] = released[own + step]
-                if buffers[pair] >= 0:
-                    room = history[np.uint64((tick - buffers[pair]) & (ring - 1)), own]
-                    released[own] = max(released[own], room)
-        for place in range(depth - 1):
+        for place in range(len(finishes) // PAIRS - 1):  # Sort the new finish in among those pending.
             row = np.uint64(place * PAIRS)
             for p in range(width):
                 finishes[row + p] = min(max(finishes[row + p], finish[p]), finishes[row + p + width])
         for p in range(width):
-            sums[p] += released[p + step]
+            sums[p] += released[p + lanes]
         if tick >= len(arrivals) - 1:
-            for lane in range(lanes):
+            for lane in range(len(final)):
                 if tick == final[lane]:
                     last[lane] = released[pairs + lane]

@@ -6,7 +6,10 @@ from dsopt.arguments import Floats, Ints
 from dsopt.queueing.auto.batch_judge import Screen
 from dsopt.queueing.simulation.run_log import RunLog
 
+# Moves are tried between this many of the least missed units and as many of the most wanted, and between neighbours.
 _SWAPS = 6
+# A move that saves nothing must lower the excess by this much, so that the search cannot wander on a plateau.
+_LEAST_GAIN = 1e-3
 
 
 def climb_evenly(log: RunLog, lower: Ints) -> None:
@@ -21,7 +24,8 @@ def climb_by_harm(log: RunLog, lower: Ints, harms: list[Floats]) -> None:
     gains = [np.maximum.accumulate(-np.diff(harm)[::-1])[::-1] for harm in harms]
     owners = np.repeat(np.arange(len(lower)), list(map(len, gains)))
     owners = owners[np.argsort(-np.concatenate(gains) / log.cost[owners], kind="stable")]
-    too_few, enough = -1, len(owners) + 1
+    too_few = -1
+    enough = len(owners) + 1
     while enough - too_few > 1:
         steps = (too_few + enough) // 2
         point = lower + np.bincount(owners[:steps], minlength=len(lower))
@@ -34,27 +38,37 @@ def climb_by_harm(log: RunLog, lower: Ints, harms: list[Floats]) -> None:
 def descend(log: RunLog, screen: Screen, lower: Ints, upper: Ints) -> None:
     """Drop a unit where possible. Otherwise move one, if that is cheaper or leaves more room under the limits."""
     assert log.best is not None
-    point, unit, cost = np.clip(log.best, lower, upper), np.eye(len(lower), dtype=np.int64), log.cost
+    point = np.clip(log.best, lower, upper)
+    unit = np.eye(len(lower), dtype=np.int64)
     if not log.offer(point):
         return
     while (down := np.flatnonzero(point > lower)).size:
         scores = screen.excess(np.vstack([point, point - unit[down]]))
-        now, loss = scores[0], (scores[1:] - scores[0]) / cost[down]
-        order = np.argsort(loss, kind="stable")
-        moves = point - unit[down[order[scores[1:][order] <= 0]]]
+        now, after_drop = scores[0], scores[1:]
+        order = np.argsort((after_drop - now) / log.cost[down], kind="stable")
+        least_missed = down[order]
+        moves = point - unit[least_missed[after_drop[order] <= 0]]
         if not len(moves):
-            up = np.flatnonzero(point < upper)
-            gain = (now - screen.excess(point + unit[up])) / cost[up]
-            wanted = up[np.argsort(-gain, kind="stable")[:_SWAPS]]
-            swaps = {(give, take) for give in down[order[:_SWAPS]] for take in wanted}
-            swaps |= {(give, take) for give in down for take in up if abs(give - take) == 1}
-            kept = [(give, take) for give, take in sorted(swaps) if give != take and cost[take] <= cost[give]]
-            give, take = np.array(kept, dtype=np.int64).reshape(-1, 2).T
-            moves, saving = point - unit[give] + unit[take], cost[give] - cost[take]
-            scores = screen.excess(moves)
-            order = np.lexsort((scores, -saving))
-            moves = moves[order[((scores <= 0) & ((saving > 0) | (scores < now - 1e-3)))[order]]]
+            moves = _swaps(log, screen, point, now, least_missed, np.flatnonzero(point < upper))
         moved = next((move for move in moves if log.offer(move)), None)
         if moved is None:
             return
         point = moved
+
+
+def _swaps(log: RunLog, screen: Screen, point: Ints, now: float, down: Ints, up: Ints) -> Ints:
+    """Promising points, best first, that move a unit from one of `down` to one of `up`. `now` is the point's excess."""
+    cost = log.cost
+    unit = np.eye(len(point), dtype=np.int64)
+    gain = (now - screen.excess(point + unit[up])) / cost[up]
+    wanted = up[np.argsort(-gain, kind="stable")[:_SWAPS]]
+    swaps = {(give, take) for give in down[:_SWAPS] for take in wanted}
+    swaps |= {(give, take) for give in down for take in up if abs(give - take) == 1}
+    kept = [(give, take) for give, take in sorted(swaps) if give != take and cost[take] <= cost[give]]
+    give, take = np.array(kept, dtype=np.int64).reshape(-1, 2).T
+    moves = point - unit[give] + unit[take]
+    saving = cost[give] - cost[take]
+    scores = screen.excess(moves)
+    better = (scores <= 0) & ((saving > 0) | (scores < now - _LEAST_GAIN))
+    order = np.lexsort((scores, -saving))
+    return moves[order[better[order]]]

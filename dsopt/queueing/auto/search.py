@@ -15,14 +15,28 @@ import numpy as np
 
 from dsopt.arguments import Flags, Floats, Ints
 from dsopt.queueing.auto.batch_judge import Screen
-from dsopt.queueing.auto.boxes import FRESH, mark_failed, next_probes
+from dsopt.queueing.auto.boxes import (
+    FRESH,
+    WORD_BITS,
+    Batch,
+    FailedPoints,
+    Guide,
+    Region,
+    Scratch,
+    mark_failed,
+    next_probes,
+)
 from dsopt.queueing.auto.descent import climb_by_harm, climb_evenly, descend
+from dsopt.queueing.auto.rostering import improve_roster
 from dsopt.queueing.auto.surrogate import Surrogate, measure_harms
+from dsopt.queueing.problem import Problem
 from dsopt.queueing.simulation.run_log import RunLog
 
 # The index of failed points holds at most this many 64-bit words a row and in all; then it forgets the oldest.
 _ROW_WORDS, _ALL_WORDS = 2**12, 2**22
-_WAITING = 2_000
+# The most boxes that may wait for one batch of runs, and the room on the stack for new splits, per decision.
+_WAITING, _SPLITS = 2_000, 16
+# A range of up to this many levels is measured finely enough the first time.
 _NARROW = 12
 # In units of the surrogate's error: the guess above which a corner is simulated, and that down to which it is lifted.
 _LIKELY, _SURE = -0.5, 0.7
@@ -35,6 +49,8 @@ def search(log: RunLog, *, workers: int | None) -> None:
     climb_evenly(log, lower)
     if not log.closed:
         with ThreadPoolExecutor(workers or os.cpu_count()) as threads:
+            if isinstance(log.problem, Problem) and log.problem.shifts is not None:
+                improve_roster(log, Screen(log, threads, log.upper), lower)
             _improve_and_prove(log, Screen(log, threads, _affordable(log, lower)), lower)
     _trim_free_decisions(log)
 
@@ -74,51 +90,51 @@ class _Cover:
     """The failed points so far, and the search for more."""
 
     def __init__(self, log: RunLog, screen: Screen, surrogate: Surrogate, lower: Ints, upper: Ints) -> None:
-        self._log, self._screen, self._surrogate = log, screen, surrogate
-        self._lower, self._top = lower, upper - lower
+        self._log = log
+        self._screen = screen
+        self._surrogate = surrogate
+        self._lower = lower
+        self._top = upper - lower
         self._unit = _common_unit(log.cost)
         words = max(min(_ROW_WORDS, _ALL_WORDS // len(surrogate.roots)), 1)
         # A spare cache line keeps the rows from all falling into one set of the cache.
         self._failed = np.zeros((len(surrogate.roots), words + 8), np.uint64)
-        self._words, self._count = words, 0
+        self._words = words
+        self._count = 0
 
     def clear_below(self, goal: float) -> float:
         """Find any feasible point that costs less than `goal`, and return the bound that is then proven."""
-        log, surrogate, size = self._log, self._surrogate, len(self._top)
+        size = len(self._top)
+        columns = 2 * size + 1
         stack = np.concatenate([0 * self._top, self._top, [FRESH]])[None]
-        probes = np.empty((self._screen.batch, size), np.int64)
-        waiting, awaited = np.empty((_WAITING, 2 * size + 1), np.int64), np.empty(_WAITING, np.int64)
+        batch = Batch(
+            probes=np.empty((self._screen.batch, size), np.int64),
+            waiting=np.empty((_WAITING, columns), np.int64),
+            awaited=np.empty(_WAITING, np.int64),
+        )
+        scratch = Scratch(np.empty(size, np.int64), np.empty(size))
         while len(stack):
-            log.check_clock()
-            height, stack = len(stack), np.vstack([stack, np.empty((16 * size, 2 * size + 1), np.int64)])
-            constant, linear, square = surrogate.coefficients()
-            height, found, waits = next_probes(
-                stack,
-                height,
-                self._budget(goal)[0] - log.price(self._lower),
-                log.cost,
-                self._top,
-                self._failed,
-                min(-(-self._count // 64), self._words),
-                surrogate.first,
-                surrogate.roots,
-                linear,
-                square,
-                _LIKELY * surrogate.error - constant,
-                _SURE * surrogate.error - constant,
-                probes,
-                waiting,
-                awaited,
-                np.empty(size, np.int64),
-                np.empty(size),
-            )
-            unsettled = self._run(probes[:found])[awaited[:waits]]
-            stack = np.vstack([stack[:height], waiting[:waits][unsettled][::-1]])
+            self._log.check_clock()
+            height = len(stack)
+            stack = np.vstack([stack, np.empty((_SPLITS * size, columns), np.int64)])
+            region = Region(self._top, self._log.cost, self._budget(goal)[0] - self._log.price(self._lower))
+            failed = FailedPoints(self._failed, min(math.ceil(self._count / WORD_BITS), self._words))
+            height, found, waits = next_probes(stack, height, region, failed, self._guide(), batch, scratch)
+            unsettled = self._run(batch.probes[:found])[batch.awaited[:waits]]
+            stack = np.vstack([stack[:height], batch.waiting[:waits][unsettled][::-1]])
         return self._budget(goal)[1]
+
+    def _guide(self) -> Guide:
+        surrogate = self._surrogate
+        constant, linear, square = surrogate.coefficients()
+        likely = _LIKELY * surrogate.error - constant
+        sure = _SURE * surrogate.error - constant
+        return Guide(surrogate.first, surrogate.roots, linear, square, likely, sure)
 
     def _budget(self, goal: float) -> tuple[float, float]:
         """The most that a point of interest costs, and the bound if no such point is feasible."""
         log = self._log
+        # Just inside the gap, so that rounding cannot leave the proof open.
         goal = min(goal, log.objective * (1 - 0.999 * max(log.limits.gap, 1e-9)))
         if not self._unit:
             return goal, goal
@@ -129,7 +145,8 @@ class _Cover:
         """Simulate the probes, and say which may be feasible."""
         if not len(probes):
             return np.zeros(0, bool)
-        log, points = self._log, self._lower + probes
+        log = self._log
+        points = self._lower + probes
         excess = self._screen.excess(points)
         self._surrogate.learn(probes, excess)
         passed = excess <= 0
@@ -153,7 +170,8 @@ def _common_unit(cost: Floats) -> float:
 def _trim_free_decisions(log: RunLog) -> None:
     for decision in np.flatnonzero(log.cost == 0):
         assert log.best is not None
-        point, too_few = log.best.copy(), log.lower[decision] - 1
+        point = log.best.copy()
+        too_few = log.lower[decision] - 1
         while log.best[decision] - too_few > 1:
             point[decision] = (too_few + log.best[decision]) // 2
             if not log.offer(point):

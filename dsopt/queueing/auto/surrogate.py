@@ -12,19 +12,26 @@ from dsopt.queueing.auto.batch_judge import Screen
 
 # Up to this many decisions all pairs interact; beyond it, only near neighbours.
 _DENSE = 24
+# The pull of the weights towards their start, which keeps the fit defined before there are enough runs.
 _RIDGE = 1e-3
+# A hopeless level counts as only this harmful, so that it does not swamp the fit.
 _MOST_HARM = 4.0
+# A run whose excess is this far from 0 counts a quarter as much as one on the limit, where the guess matters.
+_NEAR = 0.2
+# The error so far counts as this many runs, when a new batch updates it.
+_MEMORY = 20
 
 
 def measure_harms(screen: Screen, lower: Ints, upper: Ints) -> tuple[Ints, list[Floats]]:
     """A lower corner raised past what fails on its own, and each decision's harm at every level from there up."""
     tried = [low + _ladder(high - low) for low, high in zip(lower, upper, strict=True)]
-    points = np.tile(upper, (sum(map(len, tried)), 1))
-    points[np.arange(len(points)), np.repeat(np.arange(len(upper)), list(map(len, tried)))] = np.concatenate(
-        tried
-    )
-    scores = np.split(screen.excess(points), np.cumsum(list(map(len, tried)))[:-1])
-    raised, harms = lower.copy(), []
+    counts = [len(levels) for levels in tried]
+    points = np.tile(upper, (sum(counts), 1))
+    lowered = np.repeat(np.arange(len(upper)), counts)
+    points[np.arange(len(points)), lowered] = np.concatenate(tried)
+    scores = np.split(screen.excess(points), np.cumsum(counts)[:-1])
+    raised = lower.copy()
+    harms = []
     for decision, (levels, excess) in enumerate(zip(tried, scores, strict=True)):
         raised[decision] = levels[excess > 0].max(initial=lower[decision] - 1) + 1
         harm = np.append(np.minimum(excess + 1, _MOST_HARM), 0.0)
@@ -36,7 +43,8 @@ def measure_harms(screen: Screen, lower: Ints, upper: Ints) -> tuple[Ints, list[
 
 def _ladder(width: int) -> Ints:
     """Steps 0, 1, 2, 3, 4, 6, 9, ... below `width`."""
-    steps, step = [], 0
+    steps = []
+    step = 0
     while step < width:
         steps.append(step)
         step = max(step + 1, step * 3 // 2)
@@ -71,9 +79,9 @@ class Surrogate:
             [np.ones(len(roots)), roots, roots[:, self._pairs[0]] * roots[:, self._pairs[1]]]
         )
         excess = np.minimum(excess, 1.0)
-        trust = 1 / (1 + (excess / 0.2) ** 2) ** 2
+        trust = 1 / (1 + (excess / _NEAR) ** 2) ** 2
         misses = features @ self._weights - excess
-        self.error = float(np.sqrt((20 * self.error**2 + trust @ misses**2) / (20 + trust.sum())))
+        self.error = float(np.sqrt((_MEMORY * self.error**2 + trust @ misses**2) / (_MEMORY + trust.sum())))
         self._gram += (features.T * trust) @ features
         self._moment += features.T @ (trust * excess)
         self._weights = np.linalg.solve(self._gram, self._moment)

@@ -8,13 +8,12 @@ The paper leaves out three cases. `solve` tests the upper corner first. A feasib
 When approximate cuts leave no point, they are replaced as if a feasible one had been reached.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, Ints
-from dsopt.queueing.problem import Problem, split_point
+from dsopt.queueing.problem import Problem, capacities_at
 from dsopt.queueing.simulation.run_log import RunLog, Stopped
 from dsopt.queueing.simulation.sensitivity import gradient_of
 from dsopt.solvers.cost_scale import in_units, unit_for
@@ -24,6 +23,8 @@ from dsopt.solvers.highs import LinearProgram
 _HIGHS = {"mip_abs_gap": 0.0, "mip_pscost_minreliable": 0, "mip_pool_soft_limit": 1} | {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
+# A constraint's columns, and their coefficients.
+_Row = tuple[ArrayLike, ArrayLike]
 
 
 def search(log: RunLog, *, threshold: float, tolerance: float) -> None:
@@ -41,22 +42,27 @@ def search(log: RunLog, *, threshold: float, tolerance: float) -> None:
                 master.add_approximate_cut(point, slope, excess[limit])
                 visited.append((point, slope))
             point = master.solve()
-            if any(np.array_equal(point, earlier) for earlier, _ in visited):  # type: ignore[arg-type]
+            if point is not None and any(np.array_equal(point, earlier) for earlier, _ in visited):
                 point = None  # The cut was shallower than the MIP's tolerance.
         master.drop_approximate_cuts()
         for infeasible, slope in visited:
             master.add_exact_cut(dominating(log, infeasible, slope, threshold))
-        before, point = log.bound, master.solve()
+        before = log.bound
+        point = master.solve()
         log.raise_bound(master.bound)
         if point is None or (log.offer(point) and log.bound == before):
             return  # Any gap that is left comes from costs too small for the MIP to see.
 
 
 def slope_at(log: RunLog, point: Ints, limit: int) -> Floats:
-    """The gradient of one limited measure: from one run for a line, by forward differences for a function."""
+    """The gradient of one limited measure: from one run, or by forward differences for a function."""
     problem = log.problem
     if isinstance(problem, Problem):
-        found = gradient_of(problem.line, *split_point(problem, point), log.capped[limit])
+        found = gradient_of(problem.line, capacities_at(problem, point), int(log.capped[limit]))
+        if (
+            found is None
+        ):  # Jobs are stuck, so there is no slope. Blame the decisions that are at their least.
+            return np.where(point == log.lower, -1.0, 0.0)
         return np.concatenate([found.servers, found.buffers])[: len(point)]
     raised = np.minimum(point + np.eye(len(point), dtype=np.int64), log.upper)
     with np.errstate(invalid="ignore"):
@@ -78,7 +84,8 @@ class _Master:
     """
 
     def __init__(self, log: RunLog) -> None:
-        self._log, self._widths = log, log.upper - log.lower
+        self._log = log
+        self._widths = log.upper - log.lower
         self._failed = np.empty((0, len(log.lower)), dtype=np.int64)
         self._approximate: list[tuple[Floats, float]] = []
         # Cuts only raise the optimum, so a solve may stop at any point that is as cheap as the last one was.
@@ -92,7 +99,8 @@ class _Master:
             self._approximate.append((slope / size, (slope @ (point - self._log.lower) - excess) / size))
 
     def drop_approximate_cuts(self) -> None:
-        self._approximate, self._floor = [], self.bound
+        self._approximate = []
+        self._floor = self.bound
 
     def add_exact_cut(self, point: Ints) -> None:
         """A cut that another one dominates is left out."""
@@ -103,8 +111,10 @@ class _Master:
     def solve(self) -> Ints | None:
         """The cheapest point that the cuts allow, if any."""
         log = self._log
-        unit, base = unit_for(log.cost, log.bound), log.price(log.lower)
-        costs, target = in_units(log.cost, unit), (self._floor - base) / unit + 1e-9
+        unit = unit_for(log.cost, log.bound)
+        costs = in_units(log.cost, unit)
+        base = log.price(log.lower)
+        target = (self._floor - base) / unit + 1e-9
         model = LinearProgram(random_seed=log.limits.seed % 2**31, objective_target=target, **_HIGHS)
         model.add_columns(costs, 0, self._widths, integer=True)
         self._add_exact_cuts(model)
@@ -123,7 +133,8 @@ class _Master:
     def _add_exact_cuts(self, model: LinearProgram) -> None:
         if not len(self._failed):
             return
-        named, ties = np.full(self._failed.shape, -1), []
+        named = np.full(self._failed.shape, -1)
+        ties: list[_Row] = []
         for decision, (failed, width) in enumerate(zip(self._failed.T, self._widths, strict=True)):
             levels = np.unique(failed[failed < width])
             steps = model.add_columns(np.zeros(len(levels)), 0, 1, integer=True)
@@ -131,11 +142,10 @@ class _Master:
             ties.append(([decision, *steps], [1, *-np.diff(levels, prepend=-1)]))
             ties += [([step - 1, step], [1, -1]) for step in steps[1:]]
         model.add_rows(_rows(ties), low=0)
-        cuts = [(row[row >= 0], np.ones((row >= 0).sum())) for row in named]
+        cuts: list[_Row] = [(row[row >= 0], np.ones((row >= 0).sum())) for row in named]
         model.add_rows(_rows(cuts), low=1)
 
 
-def _rows(entries: list[Any]) -> sp.csr_array:
-    """A matrix from each row's columns and values."""
+def _rows(entries: list[_Row]) -> sp.csr_array:
     columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
-    return sp.csr_array((values, columns, np.cumsum([0, *(len(row[0]) for row in entries)])))
+    return sp.csr_array((values, columns, np.cumsum([0, *(np.size(row[0]) for row in entries)])))

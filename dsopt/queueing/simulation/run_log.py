@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from dsopt.arguments import Floats, Ints, as_array
-from dsopt.errors import InputError
-from dsopt.queueing.evaluate import measures
-from dsopt.queueing.problem import CustomProblem, Problem, box_of, limits_of, split_point
+from dsopt.arguments import Floats, Ints
+from dsopt.queueing.evaluate import mean_measures
+from dsopt.queueing.problem import CustomProblem, Problem, box_of, call_simulator, capacities_at, limits_of
 from dsopt.solvers.limits import Limits
 
 
@@ -59,18 +58,11 @@ class RunLog:
         return self._known[key]
 
     def simulate(self, point: Ints) -> Floats:
-        """A run that changes nothing here. For a line it may be made in any thread."""
+        """A run that changes nothing here. For a line or network it may be made in any thread."""
         problem = self.problem
         if isinstance(problem, Problem):
-            return measures(problem.line, *split_point(problem, point)).mean(axis=0)[self.capped]
-        name, found = f"simulator({point.tolist()})", problem.simulator(point.copy())
-        values = np.atleast_1d(as_array(name, found, infinite=True))
-        if values.shape != self.allowed.shape:
-            raise InputError(
-                f"{name} has length {values.size}; it must be flat, with one number per entry of target "
-                f"({len(self.allowed)})."
-            )
-        return values
+            return mean_measures(problem.line, capacities_at(problem, point))[self.capped]
+        return call_simulator(problem, point)
 
     def excess(self, values: Floats) -> Floats:
         """How far `values` lie above their limits: -inf where there is no limit."""
