@@ -21,6 +21,7 @@ from dsopt.uncertainty import (
     Scenarios,
     Wasserstein,
 )
+from dsopt.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dsopt.comparison import compare_methods
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
     from dsopt.planning import plan_bookings, plan_day, plan_rooms, read_attendance, read_cases, read_requests
     from dsopt.storage import load, save
     from dsopt.tables import read_table
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Check",

@@ -7,10 +7,10 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 
-import dsopt
 from dsopt.batch.records import digest, digest_of_value
 from dsopt.batch.shipped import PACKAGE, shipped_folder, visible_files
 from dsopt.solvers.choice import default_for_cvxpy
+from dsopt.version import __version__
 
 
 def code_digest() -> str:
@@ -26,7 +26,7 @@ def code_digest() -> str:
 
 def describe_environment(imported: Iterable[str]) -> dict[str, dict[str, str]]:
     """The default solvers, and the versions of Python, dsopt, its dependencies and what is `imported`."""
-    versions = {"python": platform.python_version(), "dsopt": dsopt.__version__}
+    versions = {"python": platform.python_version(), "dsopt": __version__}
     for package in sorted({*_dependencies(), *imported} - {"dsopt"}):
         if version := _version(package):
             versions[package] = version

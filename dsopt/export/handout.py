@@ -31,7 +31,7 @@ class Chart:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
-        from dsopt.plots.style import font_families
+        from dsopt.style import font_families
 
         picture = io.BytesIO()
         with rc_context(

@@ -1,16 +1,15 @@
 """Pictures of a comparison of methods."""
 
+from collections.abc import Hashable
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+from numpy.typing import ArrayLike
 
+from dsopt.comparison.study import Study
 from dsopt.plots.style import PALETTE, axes_or_new, short
-
-if TYPE_CHECKING:
-    from dsopt.comparison import Study
 
 __all__ = ["plot_gap_against_time", "plot_performance_profile"]
 
@@ -18,7 +17,7 @@ __all__ = ["plot_gap_against_time", "plot_performance_profile"]
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
-def plot_performance_profile(study: "Study", *, within: float | None = None, ax: Axes | None = None) -> Axes:
+def plot_performance_profile(study: Study, *, within: float | None = None, ax: Axes | None = None) -> Axes:
     """The share of runs that each method solves within a factor of the fastest. Higher is better.
 
     A curve starts at the share on which the method is the fastest, and ends at the share that it solves at all.
@@ -37,7 +36,7 @@ def plot_performance_profile(study: "Study", *, within: float | None = None, ax:
     return ax
 
 
-def plot_gap_against_time(study: "Study", *, proven: bool = False, ax: Axes | None = None) -> Axes:
+def plot_gap_against_time(study: Study, *, proven: bool = False, ax: Axes | None = None) -> Axes:
     """Each method's mean gap as time passes. Lower and further left is better. A run with no answer yet is 100%.
 
     The gap is to the best objective that any run found or, with `proven`, to the method's own bound.
@@ -56,7 +55,7 @@ def plot_gap_against_time(study: "Study", *, proven: bool = False, ax: Axes | No
     return ax
 
 
-def _draw_steps(ax: Axes, curves: dict[Any, tuple[Any, Any]]) -> None:
+def _draw_steps(ax: Axes, curves: dict[Hashable, tuple[ArrayLike, ArrayLike]]) -> None:
     looks = zip(curves.values(), cycle(PALETTE), cycle(_DASHES))
     lines = [
         ax.step(*curve, where="post", color=colour, ls=dashes, lw=2)[0] for curve, colour, dashes in looks

@@ -1,138 +1,18 @@
 """Pictures of multi-server plans: the day as a Gantt chart, and what the risk costs."""
 
-import datetime
-import re
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MultipleLocator, NullLocator, PercentFormatter
-from numpy.typing import ArrayLike
+from matplotlib.ticker import NullLocator, PercentFormatter
 
-from dsopt.arguments import as_choice
-from dsopt.errors import InputError
-from dsopt.estimate import quantiles
-from dsopt.multiserver import Problem, evaluate
-from dsopt.multiserver.evaluate import PlanLike, check_plan
-from dsopt.plots.style import BLUE, GREY, ORANGE, RED, SKY, axes_or_new, plain
-from dsopt.uncertainty import Scenarios
+from dsopt.multiserver.gantt import plot_gantt
+from dsopt.style import BLUE, GREY, ORANGE, RED, axes_or_new
 
 if TYPE_CHECKING:
     import pandas as pd
 
 __all__ = ["plot_cost_against_risk", "plot_gantt", "plot_risk_against_sample_size"]
-
-_MINUTES = {"h": 60.0, "min": 1.0, "s": 1 / 60}
-_UNIT_NAMES = {"h": "hours", "min": "minutes", "s": "seconds"}
-_TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440)
-_LONGEST_LABEL = 28
-
-
-def plot_gantt(
-    problem: Problem,
-    plan: PlanLike,
-    samples: ArrayLike | Scenarios | None = None,
-    *,
-    job_names: Sequence[object] | None = None,
-    server_names: Sequence[object] | None = None,
-    start: str | datetime.time | None = None,
-    unit: str = "h",
-    ax: Axes | None = None,
-) -> Axes:
-    """A row per job, grouped by server: its window, its arrival, its median service and its band of finishes.
-
-    The bands come from `samples`, or from the problem's scenarios. `unit` ("h", "min" or "s") is that of the
-    problem's times. With `start`, such as "07:30", the axis shows the clock.
-    """
-    sequences, arrivals = check_plan(problem, plan)
-    played = evaluate(problem, plan, samples)
-    jobs_named = _names("job_names", job_names, problem.size, "job")
-    servers_named = _names("server_names", server_names, problem.servers, "server")
-    as_choice("unit", unit, _MINUTES)
-    opening = None if start is None else _minutes_past_midnight(start)
-    early, finish, late = quantiles(played.finishes, (0.1, 0.5, 0.9), played.weights)
-    begin = arrivals + quantiles(played.waits, 0.5, played.weights)
-    used = [server for server, jobs in enumerate(sequences) if jobs]
-    closings = problem.capacity[used]
-    right = 1.04 * max(late.max(), closings[np.isfinite(closings)].max(initial=0)) or 1.0
-    ax = axes_or_new(ax, (9.0, 1.7 + 0.26 * (problem.size + 0.6 * len(used))))
-
-    rows, middles, top = np.empty(problem.size), [], 0.0
-    for shade, server in enumerate(used):
-        size = len(sequences[server])
-        rows[sequences[server]] = top + 0.8 + np.arange(size)
-        middles.append(top + 0.3 + size / 2)
-        if shade % 2 == 0:
-            ax.axhspan(top, top + size + 0.6, color="black", alpha=0.045, linewidth=0)
-        if np.isfinite(problem.capacity[server]):
-            ax.vlines(
-                problem.capacity[server], top + 0.15, top + size + 0.45, color=RED, linewidth=2.2, zorder=5
-            )
-        top += size + 0.6
-    latest = right if problem.latest is None else np.minimum(problem.latest, right)
-    ax.hlines(rows, problem.earliest, latest, color=GREY, linewidth=1, linestyle=":", zorder=1)
-    ax.hlines(rows, begin, finish, color=SKY, linewidth=11, zorder=2)
-    ax.hlines(rows, early, late, color=ORANGE, linewidth=4, zorder=3)
-    ax.plot(arrivals, rows, ">", color=BLUE, markersize=6, zorder=4, clip_on=False)
-
-    ax.set_yticks(rows, jobs_named)
-    ax.tick_params(axis="y", length=0, pad=6)
-    ax.grid(False, axis="y")
-    for server, middle in zip(used, middles, strict=True):
-        ax.text(1.01, middle, servers_named[server], transform=ax.get_yaxis_transform(), va="center")
-    ax.set(xlim=(0, right), ylim=(top, 0), ylabel="Job, in service order")
-    if opening is None:
-        ax.set_xlabel(f"Time since opening ({_UNIT_NAMES[unit]})")
-    else:
-        _show_clock(ax, opening, _MINUTES[unit], right)
-    key = [
-        Line2D([], [], color=GREY, linestyle=":", label="arrival window"),
-        Line2D([], [], color=BLUE, marker=">", linestyle="", label="arrival"),
-        Patch(color=SKY, label="median start to finish"),
-        Line2D([], [], color=ORANGE, linewidth=4, label="finish, 10% to 90%"),
-        Line2D(
-            [], [], color=RED, marker="|", markersize=11, markeredgewidth=2.2, linestyle="", label="closing"
-        ),
-    ]
-    ax.legend(
-        handles=key, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small", frameon=False
-    )
-    return ax
-
-
-def _names(name: str, given: Sequence[object] | None, size: int, per: str) -> list[str]:
-    if given is None:
-        return [f"{per} {index + 1}" for index in range(size)]
-    if isinstance(given, str) or len(given) != size:
-        raise InputError(f"{name} must be a list of {size} names, one per {per}.")
-    texts = [" ".join(str(entry).split()) for entry in given]
-    return [
-        plain(text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…") for text in texts
-    ]
-
-
-def _minutes_past_midnight(start: str | datetime.time) -> int:
-    if isinstance(start, datetime.time | datetime.datetime):
-        return 60 * start.hour + start.minute
-    clock = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", start.strip()) if isinstance(start, str) else None
-    if clock is None:
-        raise InputError(f"start is {start!r}; it must be a time of day such as '07:30', or None.")
-    return 60 * int(clock[1]) + int(clock[2])
-
-
-def _show_clock(ax: Axes, opening: int, minutes_per_unit: float, span: float) -> None:
-    def clock(time: float, _: object) -> str:
-        hour, minute = divmod(round(opening + time * minutes_per_unit), 60)
-        return f"{hour % 24:02d}:{minute:02d}"
-
-    least = span * minutes_per_unit / 10
-    step = next((step for step in _TICK_MINUTES if step >= least), 1440 * np.ceil(least / 1440))
-    ax.xaxis.set_major_locator(MultipleLocator(step / minutes_per_unit, -opening % step / minutes_per_unit))
-    ax.xaxis.set_major_formatter(FuncFormatter(clock))
-    ax.set_xlabel("Time of day")
 
 
 def plot_cost_against_risk(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:

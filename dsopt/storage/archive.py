@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-import dsopt
 from dsopt.arguments import as_number
 from dsopt.errors import InputError
 from dsopt.files import write_whole
 from dsopt.storage.encoding import NUMERIC, Decoder, Encoder, Node, arrays_named_in
 from dsopt.storage.fields import UnknownFieldError
+from dsopt.version import __version__
 
 FORMAT_VERSION = 1
 _DOCUMENT = "dsopt.json"
@@ -67,7 +67,7 @@ def to_bytes(value: object) -> bytes:
         encoded = encoder.encode(value, "value")
     except RecursionError:
         raise InputError("value contains itself, or is nested too deeply to be saved.") from None
-    document = {"dsopt_format": FORMAT_VERSION, "written_by": f"dsopt {dsopt.__version__}", "value": encoded}
+    document = {"dsopt_format": FORMAT_VERSION, "written_by": f"dsopt {__version__}", "value": encoded}
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(_entry(_DOCUMENT), json.dumps(document, indent=1, allow_nan=False))
         for name, array in encoder.arrays.items():

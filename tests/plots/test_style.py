@@ -5,8 +5,8 @@ import matplotlib as mpl
 import pytest
 from matplotlib.figure import Figure
 
-from dsopt import DsoptWarning
-from dsopt.plots import style, use_style
+from dsopt import DsoptWarning, style
+from dsopt.plots import use_style
 
 NAME = "内科"
 

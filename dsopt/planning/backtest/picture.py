@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from dsopt.planning.evidence import Measure, Rule
-from dsopt.plots.style import BLUE, ORANGE, axes_or_new, plain
+from dsopt.style import BLUE, ORANGE, axes_or_new, plain
 
 _MOST_PANELS = 4
 # The panels' share of the height, and the space between two of them as a share of the width.

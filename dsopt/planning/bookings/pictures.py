@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dsopt.errors import InputError
-from dsopt.plots.style import BLUE, GREEN, GREY, ORANGE, RED, axes_or_new, short
+from dsopt.style import BLUE, GREEN, GREY, ORANGE, RED, axes_or_new, short
 
 if TYPE_CHECKING:
     from dsopt.planning.bookings.plan import BookingPlan

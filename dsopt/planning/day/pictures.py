@@ -11,7 +11,7 @@ from dsopt.estimate import quantiles
 from dsopt.planning.day.candidates import LABELS
 from dsopt.planning.day.request import OPENS
 from dsopt.planning.wording import clock_time, opening_minute
-from dsopt.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes_or_new, short
+from dsopt.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes_or_new, short
 
 if TYPE_CHECKING:
     from dsopt.planning.day.plan import DayPlan

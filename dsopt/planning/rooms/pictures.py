@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from dsopt.errors import InputError
 from dsopt.estimate import Estimate
 from dsopt.multiserver import Problem
+from dsopt.multiserver.gantt import plot_gantt
 from dsopt.planning.wording import bracketed
-from dsopt.plots.multiserver import plot_gantt
-from dsopt.plots.style import BLUE, RED, SKY, axes_or_new, short
+from dsopt.style import BLUE, RED, SKY, axes_or_new, short
 
 if TYPE_CHECKING:
     from dsopt.planning.rooms.plan import RoomPlan
