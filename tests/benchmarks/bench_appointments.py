@@ -1,4 +1,5 @@
 import multiprocessing
+from functools import partial
 
 import numpy as np
 
@@ -11,29 +12,53 @@ from tests.benchmarks.harness import Row, isolated, timed
 RSOME_SECONDS = 40
 
 
-def compare(what, small, problem, slow_method, speed_up):
-    """Time `auto` against a slower method. Model building counts; imports do not."""
-    for method in ("auto", slow_method):
-        appointments.solve(small, method=method)
+def by_method(method):
+    return lambda problem: appointments.solve(problem, method=method).objective
+
+
+def in_cvxpy(solver):
+    return lambda problem: appointments.formulate(problem).to_cvxpy().solve(solver=solver)
+
+
+def compare(what, small, problem, rivals):
+    """Time `auto` against each rival, which comes with its target. Model building counts; imports do not."""
+    appointments.solve(small)
     fast, fast_seconds = timed(lambda: appointments.solve(problem), repeat=3)
-    slow, slow_seconds = timed(lambda: appointments.solve(problem, method=slow_method))
     yield Row(f"{what}: `auto`", fast_seconds, "s", note=fast.status)
-    yield Row(f"{what}: `{slow_method}`", slow_seconds, "s", note=slow.status)
-    yield Row(f"{what}: speed-up", slow_seconds / fast_seconds, "×", at_least=speed_up)
-    yield Row(f"{what}: difference in cost", 100 * abs(fast.objective / slow.objective - 1), "%", at_most=0.1)
+    for name, (rival, target) in rivals.items():
+        rival(small)
+        cost, seconds = timed(partial(rival, problem))
+        yield Row(
+            f"{what}: speed-up over {name}", seconds / fast_seconds, "×", target, note=f"{seconds:.2g} s"
+        )
+        yield Row(
+            f"{what}: difference in cost from it", 100 * abs(fast.objective / cost - 1), "%", at_most=0.1
+        )
 
 
 def bench_pairs():
-    """How much faster is the default than the slides' model, with correlations known in pairs?"""
+    """How much faster is the default than the slides' model, with correlations known in pairs?
+
+    The second rival is the default's own chain, written plainly. It shows how much is due to the model itself.
+    """
     small, large = (equal_patients(size, correlation=-0.5) for size in (4, 100))
-    yield from compare("Pairs, 100 people", small, large, "interval", 10)
+    rivals = {
+        "the slides' form (`interval`, Clarabel at tolerances of 1e-10)": (by_method("interval"), 10),
+        "our form in cvxpy (`formulate`, Clarabel's defaults)": (in_cvxpy("CLARABEL"), None),
+    }
+    yield from compare("Pairs, 100 people", small, large, rivals)
 
 
 def bench_sample_average():
-    """How much faster is the default than the textbook linear program, on past days?"""
-    yield from compare(
-        "15 people × 2,000 scenarios", lognormal_days(3, 9), lognormal_days(15, 2000), "sample_lp", 50
-    )
+    """How much faster is the default than the textbook linear program, on past days?
+
+    On other days Clarabel was the fastest open solver for that program, ahead of HiGHS's interior and simplex methods.
+    """
+    rivals = {
+        "the linear program on Clarabel": (in_cvxpy("CLARABEL"), 50),
+        "the linear program on HiGHS's simplex (`sample_lp`)": (by_method("sample_lp"), 50),
+    }
+    yield from compare("15 people × 2,000 scenarios", lognormal_days(3, 9), lognormal_days(15, 2000), rivals)
 
 
 def solve_status(problem):

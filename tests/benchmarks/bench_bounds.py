@@ -1,11 +1,12 @@
 """Time and memory of each moment bound against its size."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from dsopt import MeanCovariance, MeanSupport, MeanTotalVariance, MeanVariance, appointments, bounds
 from dsopt.appointments import Problem
 from dsopt.appointments.instances import equal_patients, patients_in_blocks
-from dsopt.bounds.instances import random_assignment, random_project
+from dsopt.bounds.instances import random_assignment, random_knapsack, random_project
 from tests.benchmarks.harness import Row, isolated
 
 DAYS = {
@@ -86,3 +87,46 @@ def bench_networks():
     for knowledge in ("mean and variance", "rows"):
         yield from against_size(f"`assignment`, n × n, {knowledge}", matching, (knowledge,), (10, 30, 50))
     yield from against_size("`worst_case`, n points of 16 costs", listed, (), (1000, 50_000))
+
+
+def matrix_assignment(knowledge, side):
+    each, total = sp.eye(side), np.ones((1, side))
+    lines = bounds.FeasibleSet(sp.vstack([sp.kron(each, total), sp.kron(total, each)]), low=1, high=1)
+    known = random_assignment(side, correlation=0.3)
+    if knowledge == "mean and variance":
+        known = MeanVariance(known.mean, known.std)
+    return bounds.worst_case(lines, known, gap=0.01, time_limit=60)
+
+
+def knapsack(correlation, items):
+    return bounds.worst_case(*random_knapsack(items, correlation=correlation), gap=0.01, time_limit=60)
+
+
+def full_assignment(correlation, side):
+    marginal = random_assignment(side)
+    cov = np.outer(marginal.std, marginal.std) * (correlation + (1 - correlation) * np.eye(side**2))
+    return bounds.assignment(MeanCovariance(marginal.mean, cov), side, time_limit=120)
+
+
+def bench_feasible_sets():
+    """How soon is a set that is given as a matrix bounded, and how closely?"""
+    cases = [
+        (
+            "12 × 12 assignment as a matrix, mean and variance",
+            matrix_assignment,
+            "mean and variance",
+            12,
+            60,
+            1,
+        ),
+        ("12 × 12 assignment as a matrix, correlated rows", matrix_assignment, "rows", 12, 60, 1),
+        ("Knapsack of 40 items in pairs, ρ = −0.5", knapsack, -0.5, 40, 60, 1),
+        ("Knapsack of 40 items in pairs, ρ = 0.5", knapsack, 0.5, 40, 60, 1),
+        ("10 × 10 assignment, full covariance", full_assignment, 0.3, 10, 120, None),
+    ]
+    for what, function, knowledge, size, most_seconds, most_gap in cases:
+        result, seconds, megabytes = isolated(function, knowledge, size, warm_up=(knowledge, 3))
+        note = f"`{result.method}`, {result.status}: between {result.bound:.6g} and {result.objective:.6g}"
+        yield Row(f"{what}: gap", 100 * result.gap, "%", at_most=most_gap, note=note)
+        yield Row(f"{what}: time", seconds, "s", at_most=most_seconds)
+        yield Row(f"{what}: peak memory", megabytes, "MB", at_most=2000)
