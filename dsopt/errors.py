@@ -10,7 +10,8 @@ class Remedy(NamedTuple):
     """An argument that settles a finding: one of `values`, or else `what` it takes, and to what `purpose`.
 
     Remedy("unit", ("h",), purpose="if they are hours") is worded "Pass unit='h' if they are hours." in Python.
-    `also` is a second argument that goes with the first, as end goes with start.
+    `also` is a second argument that goes with the first, as end goes with start. `python` replaces Python's
+    sentence, where "Pass ..." would be clumsy.
     """
 
     argument: str
@@ -18,6 +19,7 @@ class Remedy(NamedTuple):
     what: str = ""
     purpose: str = ""
     also: str = ""
+    python: str = ""
 
     @property
     def arguments(self) -> tuple[str, ...]:
@@ -27,7 +29,7 @@ class Remedy(NamedTuple):
         settings = " or ".join(f"{self.argument}={value!r}" for value in self.values)
         settings = settings or " and ".join(f"{name}=" for name in self.arguments)
         what = f"with {self.what}" if self.what else ""
-        return _sentence("Pass", settings, f"to {call}" if call else "", what, self.purpose)
+        return self.python or _sentence("Pass", settings, f"to {call}" if call else "", what, self.purpose)
 
     def on_a_page(self, labels: Mapping[str, str], shown: Callable[[str, object], str]) -> str:
         controls = " and ".join(f"“{labels[name]}”" for name in self.arguments)

@@ -11,8 +11,9 @@ normal scores. It is taken to be 0 unless a one-way analysis of variance finds i
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc, ndtri
@@ -43,6 +44,14 @@ class Pool:
         return self.values[np.searchsorted(np.cumsum(self.weights)[:-1], levels)]
 
 
+class Occasions(NamedTuple):
+    """Each row's shift as a number, how many people that shift had, and its place in time. NaN is unknown."""
+
+    shifts: Floats
+    people: Floats
+    times: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Past:
     """Rows as arrays. Groups and shifts are numbered from 0; a row with no shift has one to itself."""
@@ -50,16 +59,20 @@ class Past:
     minutes: Floats
     groups: Ints
     shifts: Ints
+    occasions: Occasions | None = field(default=None, kw_only=True)
 
     def take(self, rows: np.ndarray) -> "Past":
-        return Past(self.minutes[rows], self.groups[rows], self.shifts[rows])
+        occasions = self.occasions and Occasions(*(values[rows] for values in self.occasions))
+        return Past(self.minutes[rows], self.groups[rows], self.shifts[rows], occasions=occasions)
 
     def plus(self, minutes: Floats, group: int) -> "Past":
         """With further rows of one group, each in a shift of its own."""
+        unknown = np.full(len(minutes), np.nan)
         return Past(
             np.append(self.minutes, minutes),
             np.append(self.groups, np.full(len(minutes), group)),
             np.append(self.shifts, self.shifts.max() + 1 + np.arange(len(minutes))),
+            occasions=self.occasions and Occasions(*(np.append(x, unknown) for x in self.occasions)),
         )
 
     def for_jobs(self, kept: Ints) -> "Past":
@@ -69,6 +82,17 @@ class Past:
     def held_out(self, testing: "Past", rows: Ints, jobs: Ints) -> Floats:
         """The durations that `rows` of `testing` stand for. The last axis of `rows` is that of `jobs`."""
         return testing.minutes[rows]
+
+    def levels(self) -> Floats:
+        """What is predicted of each row's log duration, beyond its group."""
+        return np.zeros(len(self.minutes))
+
+    def doubt(self, jobs: Ints) -> Floats:
+        """A row for each independent error of prediction: one standard deviation of it, in each job's log duration.
+
+        The error in a group's mean is not among them, since held-out rows show that one.
+        """
+        return np.zeros((0, len(jobs)))
 
     def pools(self, jobs: Ints) -> Iterator[tuple[Ints, Pool]]:
         """Each distribution, after the places of the jobs that have it."""

@@ -7,8 +7,8 @@ from dsopt.planning.bookings.recommend import plan_bookings
 from dsopt.planning.bookings.requests import RequestLog, read_requests
 from dsopt.planning.day.attendance import Attendance, read_attendance
 from dsopt.planning.day.plan import DayPlan
+from dsopt.planning.day.questions import Capacity
 from dsopt.planning.day.recommend import plan_day
-from dsopt.planning.day.study import Capacity
 from dsopt.planning.rooms.cases import Cases, read_cases
 from dsopt.planning.rooms.plan import RoomPlan
 from dsopt.planning.rooms.recommend import plan_rooms

@@ -9,7 +9,7 @@ A figure is an array of parts × days. Days in one part may share rows, so an in
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -32,6 +32,8 @@ Scores: TypeAlias = dict[str, Floats]
 OURS = "recommended"
 # A difference below this share of the figures compared is rounding.
 _ROUNDING = 1e-9
+# Closer than this, the jobs of a day could not be told apart in a regression.
+_MOST_CORRELATION = 0.9
 
 
 class Measure(NamedTuple):
@@ -76,6 +78,35 @@ class Fold(Generic[Rows, Days]):
 
 
 @dataclass(frozen=True, eq=False)
+class Sway:
+    """How far the errors in the jobs' predictions could move the mean of a figure.
+
+    Every part gives a job the same prediction, so such an error leaves no trace in the spread between parts. The
+    figure's slope in each job's log duration is read off the held-out days by regression: it is `weights` (jobs × days)
+    times the figure. The slopes then turn `doubt` (errors × jobs) into a variance (the delta method).
+    """
+
+    weights: Floats
+    doubt: Floats
+
+    @classmethod
+    def of(cls, durations: Floats, doubt: Floats) -> "Sway":
+        """`durations` has a row for each held-out day. Any two jobs are taken to be equally correlated."""
+        logs = np.log(durations)
+        days, jobs = logs.shape
+        spread = np.where(logs.std(axis=0) > _ROUNDING, logs.std(axis=0), np.inf)
+        scores = (logs - logs.mean(axis=0)) / spread
+        totals = scores.sum(axis=1, keepdims=True)
+        correlation = float(np.clip((totals.var() / jobs - 1) / max(jobs - 1, 1), 0.0, _MOST_CORRELATION))
+        common = correlation / (1 + (jobs - 1) * correlation)
+        return cls(((scores - common * totals) / (1 - correlation) / spread / days).T, doubt)
+
+    def variance(self, values: Floats) -> float:
+        slopes = self.weights @ values.ravel()
+        return float(np.sum((self.doubt @ slopes) ** 2))
+
+
+@dataclass(frozen=True, eq=False)
 class Holdout(Generic[Rows, Days]):
     """The folds, and how to turn a figure per part and day into an estimate."""
 
@@ -88,6 +119,7 @@ class Holdout(Generic[Rows, Days]):
     whole_days: int
     # Whether some group was too rare for both sides of a split, so that its mean had to come from all rows.
     shared_levels: bool
+    sway: Sway | None = field(default=None, kw_only=True)
 
     def prepared(
         self, fitting: Callable[[Rows], OtherRows], days: Callable[[Days], OtherDays]
@@ -95,9 +127,8 @@ class Holdout(Generic[Rows, Days]):
         """The same folds, with work done once on each side. Neither function sees the other side."""
         fitted = [fitting(fold.fitting) for fold in self.folds]
         folds = [Fold(rows, days(fold.days)) for rows, fold in zip(fitted, self.folds, strict=True)]
-        return Holdout(
-            folds, self.halved, self.by_shift, self.independent_parts, self.whole_days, self.shared_levels
-        )
+        facts = self.halved, self.by_shift, self.independent_parts, self.whole_days, self.shared_levels
+        return Holdout(folds, *facts, sway=self.sway)
 
     def fit(self, decide: Callable[[Rows], Decision]) -> list[Decision]:
         """Each fold's decision, from its fitting rows alone."""
@@ -112,8 +143,10 @@ class Holdout(Generic[Rows, Days]):
 
     def mean(self, values: Floats) -> Estimate:
         means = values.mean(axis=1)
-        error = means.std(ddof=1) * np.sqrt(1 / len(means) + self.halved)
-        half = float(stdtrit(self.independent_parts - 1, 0.975) * error)
+        variance = means.var(ddof=1) * (1 / len(means) + self.halved)
+        if self.sway is not None:
+            variance += self.sway.variance(values)
+        half = float(stdtrit(self.independent_parts - 1, 0.975) * np.sqrt(variance))
         return Estimate(float(means.mean()), float(means.mean() - half), float(means.mean() + half))
 
     def amount(self, values: Floats) -> Estimate:

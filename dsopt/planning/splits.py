@@ -15,6 +15,7 @@ the doubt about that group's mean.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from dsopt.arguments import Floats, Ints, require
 from dsopt.errors import InputError
 from dsopt.history.history import History
 from dsopt.history.pools import ANY, SMALL_GROUP, Past
-from dsopt.planning.evidence import Days, Fold, Holdout, Rows
+from dsopt.history.prediction.pace import Pace
+from dsopt.planning.evidence import Days, Fold, Holdout, Rows, Sway
 
 _LEAST_ROWS = 4
 _LEAST_SHIFTS = 4
@@ -75,28 +77,64 @@ def scarcity(holdout: Holdout[Rows, Days]) -> str:
     )
 
 
-def hold_out(past: Past, jobs: Ints, rng: np.random.Generator) -> Holdout[Past, Floats]:
+def hold_out(
+    past: Past, jobs: Ints, rng: np.random.Generator, pace: Pace | None = None, *, one_fold: bool = False
+) -> Holdout[Past, Floats]:
+    """Each fold has its fitting rows, and durations as parts × days × jobs.
+
+    With `pace`, each fold finds a pace of its own from its fitting rows, and both sides are rescaled by that.
+    `one_fold` keeps only the first. Its means are noisier but no more biased, and it is too little for an interval.
+    """
     shifts = np.unique(past.shifts, return_inverse=True)[1]
     by_shift = _LEAST_SHIFTS <= shifts.max() + 1 < len(shifts)
     shifts = shifts if by_shift else np.arange(len(shifts))
-    # From here on rows are in the order of the shuffled shifts.
     shifts = rng.permutation(shifts.max() + 1)[shifts]
-    past = replace(past, shifts=shifts).take(np.argsort(shifts, kind="stable"))
-    needs = _needs(jobs)
-    for rare in (_rare_groups(past, jobs), []):
-        if holdout := _in_blocks(past, jobs, rare, by_shift, rng):
-            return holdout
+    shuffled = replace(past, shifts=shifts).take(np.argsort(shifts, kind="stable"))
+    split = _Split(shuffled, jobs, by_shift, pace, one_fold, rng)
+    holdout = _in_blocks(split, _rare_groups(shuffled, jobs)) or _in_blocks(split, []) or _in_halves(split)
+    if one_fold:
+        return holdout
+    doubt = past.doubt(jobs)
+    if pace is not None:
+        doubt = np.vstack([doubt, np.full(len(jobs), pace.doubt)])
+    if not doubt.any():
+        return holdout
+    days = np.concatenate([fold.days for fold in holdout.folds]).reshape(-1, len(jobs))
+    return replace(holdout, sway=Sway.of(days, doubt))
 
-    folds, shared_levels = [], False
-    for _ in range(_HALVINGS):
-        side = _halve(past, by_shift, rng)
+
+class _Split(NamedTuple):
+    """What is to be split. The rows of `past` are in the order of its shuffled shifts."""
+
+    past: Past
+    jobs: Ints
+    by_shift: bool
+    pace: Pace | None
+    one_fold: bool
+    rng: np.random.Generator
+
+    def paced(self, fitting: Past, testing: Past) -> tuple[Past, Past]:
+        if self.pace is None:
+            return fitting, testing
+        pace = self.pace.refitted(fitting)
+        return pace.applied(fitting), pace.applied(testing)
+
+
+def _in_halves(split: _Split) -> Holdout[Past, Floats]:
+    past, jobs, rng = split.past, split.jobs, split.rng
+    needs = _needs(jobs)
+    folds = []
+    shared_levels = False
+    for _ in range(1 if split.one_fold else _HALVINGS):
+        side = _halve(past, split.by_shift, rng)
         halves = [_with_every_group(past.take(rows), past, needs, rng) for rows in (side, ~side)]
         shared_levels |= sum(len(half.minutes) for half in halves) > len(side)
-        for fitting, testing in (halves, halves[::-1]):
+        for pair in [halves] if split.one_fold else [halves, halves[::-1]]:
+            fitting, testing = split.paced(*pair)
             rows = _deal(testing, jobs, _TEST_DAYS // (2 * _HALVINGS), rng)
             folds.append(Fold(fitting, fitting.held_out(testing, rows[None], jobs)))
-    parts = min(len(folds), int(shifts.max()) + 1)
-    return Holdout(folds, True, by_shift, parts, _whole_days(past, needs), shared_levels)
+    parts = min(len(folds), int(past.shifts.max()) + 1)
+    return Holdout(folds, True, split.by_shift, parts, _whole_days(past, needs), shared_levels)
 
 
 def _needs(jobs: Ints) -> dict[int, int]:
@@ -118,29 +156,32 @@ def _rare_groups(past: Past, jobs: Ints) -> list[int]:
     return rare if count < len(jobs) and count <= max(_RARE_SHARE * len(jobs), 1) else []
 
 
-def _in_blocks(
-    past: Past, jobs: Ints, rare: list[int], by_shift: bool, rng: np.random.Generator
-) -> Holdout[Past, Floats] | None:
+def _in_blocks(split: _Split, rare: list[int]) -> Holdout[Past, Floats] | None:
     """None if there are too few blocks."""
-    common, is_rare = ~np.isin(past.groups, rare), np.isin(jobs, rare)
-    dealt_as, rest = np.where(is_rare, ANY, jobs), past.take(common)
+    past, jobs, rng = split.past, split.jobs, split.rng
+    common = ~np.isin(past.groups, rare)
+    is_rare = np.isin(jobs, rare)
+    dealt_as = np.where(is_rare, ANY, jobs)
+    rest = past.take(common)
     needs = _needs(dealt_as)
     blocks = np.full(len(common), -1)
     blocks[common] = _blocks(rest, needs)
     count = int(blocks.max()) + 1
     if count < _LEAST_BLOCKS:
         return None
-    places = [np.flatnonzero(blocks == block) for block in range(count)]
-    rows = np.array([own[_deal(past.take(own), dealt_as, _TEST_DAYS // count, rng)] for own in places])
+    # Block b is scored in fold b mod 5.
+    places = {b: np.flatnonzero(blocks == b) for b in range(0, count, _FOLDS if split.one_fold else 1)}
+    rows = {b: own[_deal(past.take(own), dealt_as, _TEST_DAYS // count, rng)] for b, own in places.items()}
     folds = []
-    for fold in range(_FOLDS):
+    for fold in range(1 if split.one_fold else _FOLDS):
         tested = common & (blocks % _FOLDS == fold)
-        fitting, dealt = past.take(~tested), (np.cumsum(tested) - 1)[rows[fold::_FOLDS]]
-        days = fitting.held_out(past.take(tested), dealt, jobs)
+        fitting, testing = split.paced(past.take(~tested), past.take(tested))
+        dealt = (np.cumsum(tested) - 1)[np.array([rows[b] for b in range(fold, count, _FOLDS)])]
+        days = fitting.held_out(testing, dealt, jobs)
         if rare:
-            days[..., is_rare] = _rare_days(fitting, jobs, is_rare, past.take(tested), dealt, rng)
+            days[..., is_rare] = _rare_days(fitting, jobs, is_rare, testing, dealt, rng)
         folds.append(Fold(fitting, days))
-    return Holdout(folds, False, by_shift, count, _whole_days(rest, needs), shared_levels=bool(rare))
+    return Holdout(folds, False, split.by_shift, count, _whole_days(rest, needs), shared_levels=bool(rare))
 
 
 def _rare_days(

@@ -23,7 +23,6 @@ from dsopt.export.workbook import workbook_bytes
 from dsopt.history import History
 from dsopt.history.read import read_headings
 from dsopt.planning import DayPlan
-from dsopt.planning.day.handout import handout_of
 from dsopt.planning.wording import clock_time, opening_minute
 from dsopt.plots.style import BLUE, GREY, ORANGE, RED, SKY, short
 from dsopt.widgets.frame.controls import Control, choice, column, offer_headings, slider, text_box
@@ -421,7 +420,7 @@ def _describe(answer: _Answer) -> Reading:
         "overtime_chance": Fact("Chance of overtime", plan.overtime_chance.mean, ".1%"),
     }
     # Drawing the workbook's chart would take longer than planning the day.
-    workbook = workbook_bytes(replace(handout_of(plan, plan.opens), charts=()))
+    workbook = workbook_bytes(replace(plan.handout(), charts=(), front=()))
     links = bytes_link("Download for Excel", "timetable.xlsx", workbook)
     links += download_link("Download as CSV", "timetable.csv", partial(write_csv, timetable))
     folds = (

@@ -58,20 +58,23 @@ class Grid:
                 return None
         return places
 
-    def require_possible(self, order: Ints, remedy: str) -> None:
+    def conflict(self, order: Ints) -> str:
+        """Why the windows rule out this order, or "" if they do not."""
         place, holder = 0, order[0]
         for person in order:
             if self.up[person, place] == len(self.times):
                 names, opens = self._clinic.names, self.times[self.up[holder, 0]]
+                cause = ""
                 if Grid(self._clinic, clear=False).soonest(order) is not None:
-                    remedy = f"That is because no visit is booked whose mean duration would run into a break. {remedy}"
-                raise InputError(
+                    cause = " That is because no visit is booked whose mean duration would run into a break."
+                return (
                     f"The windows cannot all be met in this order: {names[holder]} cannot be booked before "
                     f"minute {opens:g}, but comes before {names[person]}, who must be booked by minute "
-                    f"{self.times[self.down[person, -1]]:g}. {remedy}"
+                    f"{self.times[self.down[person, -1]]:g}.{cause}"
                 )
             holder = person if self.up[person, 0] > place else holder
             place = self.up[person, place]
+        return ""
 
     def snap(self, order: Ints, arrivals: Floats, *, down: bool = False) -> Ints:
         """The allowed schedule nearest to `arrivals`, for a possible order. The first person comes soonest."""

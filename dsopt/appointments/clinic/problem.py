@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,16 @@ MOST_PEOPLE = 200
 MOST_DURATIONS = 20_000_000
 _MOST_BREAKS = 20
 _LATENESS_QUANTILES = 1000
+
+
+@runtime_checkable
+class _Distribution(Protocol):
+    """What is needed of a SciPy distribution."""
+
+    def ppf(self, levels: Floats, /) -> Floats: ...
+
+
+Lateness: TypeAlias = ArrayLike | _Distribution | None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -74,7 +84,7 @@ class Clinic(StaysReadOnly):
         overtime_cost: float = 1,
         risk: float | None = None,
         show: ArrayLike = 1.0,
-        lateness: Any = None,
+        lateness: Lateness = None,
         breaks: ArrayLike = (),
         turnover: float = 0,
         step: float | None = None,
@@ -112,9 +122,13 @@ class Clinic(StaysReadOnly):
         )
         self._check_windows()
         if isinstance(durations, MeanVariance):
-            extras = self.disruptions + ["earliest or latest"] * self.has_windows
-            extras += [name for name in ("turnover", "step") if getattr(self, name)]
-            if extras := extras + ["risk"] * (risk is not None):
+            used = {
+                "earliest or latest": self.has_windows,
+                "turnover": self.turnover,
+                "step": self.step,
+                "risk": risk is not None,
+            }
+            if extras := self.disruptions + [name for name, is_used in used.items() if is_used]:
                 raise InputError(f"{extras[0]} needs Scenarios as durations, not MeanVariance.")
 
     @property
@@ -156,14 +170,14 @@ class Clinic(StaysReadOnly):
         return f"Clinic({self.size} people, horizon {self.horizon:g}, {self.durations!r})"
 
 
-def changed(clinic: Clinic, **fields: Any) -> Clinic:
+def changed(clinic: Clinic, **fields: object) -> Clinic:
     """A copy with other fields, which the caller has checked."""
     other = copy.copy(clinic)
     set_fields(other, **fields)
     return other
 
 
-def as_order(name: str, order: Any, size: int) -> Ints:
+def as_order(name: str, order: ArrayLike, size: int) -> Ints:
     people = as_whole(name, as_vector(name, order, size, per="person"))
     if not np.array_equal(np.sort(people), np.arange(size)):
         raise InputError(f"{name} must list each of the people 0 to {size - 1} once.")
@@ -195,16 +209,16 @@ def draw_days(clinic: Clinic, durations: Floats, weights: Floats, rng: np.random
     return Days((durations + clinic.turnover) * came, came, late, weights)
 
 
-def _is_chance(chances: Floats, given: Any) -> Any:
+def _is_chance(chances: Floats, given: ArrayLike) -> Flags:
     inside = (chances >= 0) & (chances <= 1)
     return inside if np.ndim(given) else inside[0]
 
 
-def _as_lateness(lateness: Any) -> Floats | None:
+def _as_lateness(lateness: Lateness) -> Floats | None:
     """Equally likely values in rising order, or None if everybody is on time."""
     if lateness is None:
         return None
-    if hasattr(lateness, "ppf"):
+    if isinstance(lateness, _Distribution):
         try:
             lateness = lateness.ppf((np.arange(_LATENESS_QUANTILES) + 0.5) / _LATENESS_QUANTILES)
         except (TypeError, ValueError) as error:
@@ -215,7 +229,7 @@ def _as_lateness(lateness: Any) -> Floats | None:
     return read_only(values) if values.any() else None
 
 
-def _as_breaks(breaks: Any, horizon: float) -> Floats:
+def _as_breaks(breaks: ArrayLike | None, horizon: float) -> Floats:
     pairs = as_array("breaks", () if breaks is None else breaks)
     if pairs.shape == (2,) or not pairs.size:
         pairs = pairs.reshape(-1, 2)

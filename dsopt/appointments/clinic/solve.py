@@ -12,6 +12,7 @@ from dsopt.appointments.clinic.evaluate import play
 from dsopt.appointments.clinic.problem import MOST_DURATIONS, Clinic, as_order
 from dsopt.appointments.clinic.timing import Booking, Timing
 from dsopt.arguments import Floats, Ints, as_choice, read_only, require_size, require_type
+from dsopt.errors import InputError
 from dsopt.result import Result
 from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
@@ -89,7 +90,7 @@ def solve_clinic(
 
 def _in_order(timing: Timing, order: Ints) -> Booking:
     if not timing.possible(order):
-        timing.grid.require_possible(order, "Change the order or a window, or use order='search'.")
+        raise InputError(f"{timing.grid.conflict(order)} Change the order or a window, or use order='search'.")
     booking = timing.best(order)
     if not booking.bound and not timing.clinic.disruptions:
         return booking._replace(bound=timing.relaxed(order)[1])

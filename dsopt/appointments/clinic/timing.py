@@ -96,7 +96,7 @@ class Timing:
         if clinic.disruptions or clinic.has_windows or small_grid:
             return self.improved(order, None)
         found, bound = self.relaxed(order)
-        if found.arrivals is None:
+        if found.arrivals is None or found.objective is None:
             return Booking(order, None, math.inf, bound)
         if clinic.step is None:
             return Booking(order, found.arrivals, found.objective, bound)
@@ -224,7 +224,7 @@ class Timing:
         return cost
 
     def _slide(self, order: Ints, places: Ints, price: float) -> float:
-        """As `_descend`, by a quasi-Newton method on all times at once. Nobody leaves their window or crosses a break."""
+        """As `_descend`, by a quasi-Newton method on all times at once. Windows and breaks are kept."""
         from scipy.optimize import Bounds, minimize
 
         from dsopt.appointments.clinic.kernels import score
@@ -241,7 +241,7 @@ class Timing:
             _, cost, slopes = score(unit * times, order, self._arrays, terms)
             # Whoever was pushed along moves with the one who pushed.
             pusher = np.maximum.accumulate(np.where(scaled == times, np.arange(len(order)), 0))
-            return cost / unit, np.bincount(pusher, slopes, len(order))
+            return cost / unit, np.bincount(pusher, slopes, len(order)).astype(float)
 
         low, high = grid.leeway(order, places)
         found = minimize(
@@ -291,7 +291,7 @@ class Timing:
         return Booking(order, None, math.inf) if excess > 0 else Booking(order, arrivals, cost)
 
     def _nudge(self, order: Ints, places: Ints, terms: "Terms") -> None:
-        """Try only the moves with the steepest slopes. They win back what rounding to a coarse grid or a cap has cost."""
+        """Try only the moves with the steepest slopes. They win back what a coarse grid or a cap has cost."""
         from dsopt.appointments.clinic.kernels import score
 
         moves = _moves(len(order), self._strides[-1])

@@ -33,6 +33,7 @@ class Term:
 
     column: int
     encode: Callable[[Floats], Coded]
+    is_line: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def terms_for(column: int, values: Floats, numeric: bool) -> Iterator[Term]:
         low, high = np.quantile(seen, [0.005, 0.995])
         for scale in (np.positive, np.log)[: 1 + int(low > 0)] if low < high else ():
             scaled = scale(seen.clip(low, high))
-            yield Term(column, partial(_line, scale, low, high, scaled.mean(), scaled.std()))
+            yield Term(column, partial(_line, scale, low, high, scaled.mean(), scaled.std()), is_line=True)
     if numeric and len(levels) > _BANDS:
         edges = np.unique(np.quantile(seen, np.arange(1, _BANDS) / _BANDS, method="lower"))
         yield Term(column, partial(_by_band, edges[edges < levels[-1]]))

@@ -18,7 +18,7 @@ import pandas as pd
 
 from dsopt.arguments import Flags, Floats, Ints
 from dsopt.history.pools import Past, Pool
-from dsopt.history.prediction.effects import Fitter, terms_for, through_zero
+from dsopt.history.prediction.effects import Fitter, Term, terms_for, through_zero
 
 EARLIER_VISITS = "Earlier visits"
 NOBODY = -1
@@ -26,6 +26,8 @@ NOBODY = -1
 TOMORROW = 2**31 - 1
 _PRIOR_VISITS = 2
 _SPREADS = (0.3, 3.0)
+# Before any row is seen, an effect that was left out is as well known to be near 0 as so many rows would make it.
+_PRIOR_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,18 +72,24 @@ class _Model:
         earlier, strangeness = self._earlier(traits)
         self.visits, own = fitter.fit([through_zero(0)], earlier, target - level)
 
-        residuals = target - level - own
+        self.predicted = level + own
+        self._errors = target - self.predicted
+        self._terms = terms
+        self._fit_spreads(past, traits, fitter, strangeness)
+        self.useful = bool(self.levels or self.visits or self.spreads)
+
+    def _fit_spreads(self, past: Past, traits: Traits, fitter: Fitter, strangeness: Floats) -> None:
+        residuals, sizes = self._errors, np.bincount(past.groups)
         typical = (np.bincount(past.groups, np.abs(residuals)) / np.maximum(sizes, 1))[past.groups]
         sizes_of_error = np.where(typical > 1e-9, np.abs(residuals) / np.maximum(typical, 1e-9) - 1, 0.0)
-        self.spreads, wider = fitter.fit(terms, traits.values, sizes_of_error)
-        self._variance, self._usual_strangeness = max(float(residuals.var()), 1e-6), float(strangeness.mean())
+        self.spreads, wider = fitter.fit(self._terms, traits.values, sizes_of_error)
+        self._variance = max(float(residuals.var()), 1e-6)
+        self._usual_strangeness = float(strangeness.mean())
         centred = strangeness - self._usual_strangeness
         # The variance that knowing a person well takes away.
-        self._personal = max(float(centred @ residuals**2 / (centred @ centred + 1e-9)), 0.0) * bool(
-            self.visits
-        )
-        residuals /= self._spread(wider, strangeness, 0.0)
-        self.useful = bool(self.levels or self.visits or self.spreads)
+        personal = max(float(centred @ residuals**2 / (centred @ centred + 1e-9)), 0.0)
+        self._personal = personal if self.visits else 0.0
+        residuals = residuals / self._spread(wider, strangeness, 0.0)
         # The history as it would be if everybody were a typical member of their group.
         self.typical = Past(np.exp(self.centres(past.groups) + residuals), past.groups, past.shifts)
 
@@ -90,17 +98,46 @@ class _Model:
 
     def predict(self, traits: Traits, groups: Ints) -> _Prediction:
         level, wider, unknown = np.zeros((3, len(groups)))
-        known, (earlier, strangeness) = np.full(len(groups), False), self._earlier(traits)
+        known = np.full(len(groups), False)
+        earlier, strangeness = self._earlier(traits)
         for effect in self.levels:
             change, seen = effect.predict(traits.values, groups)
-            level, known, unknown = level + change, known | seen, unknown + ~seen * effect.variance
+            level += change
+            known |= seen
+            unknown += np.where(seen, 0.0, effect.variance)
         for effect in self.visits:
             change, seen = effect.predict(earlier, groups)
-            level, known = level + change, known | seen
+            level += change
+            known |= seen
         for effect in self.spreads:
             change, seen = effect.predict(traits.values, groups)
-            wider, known = wider + change, known | seen
+            wider += change
+            known |= seen
         return _Prediction(level, self._spread(wider, strangeness, unknown), known)
+
+    def doubt(self, rows: Traits, wanted: Traits) -> Floats:
+        """Each feature's effect may be wrong, whether or not it was used."""
+        simplest: dict[int, Term] = {}
+        for term in self._terms:
+            if term.is_line or term.column not in simplest:
+                simplest[term.column] = term
+        used = {effect.term.column: effect.term for effect in self.levels}
+        shared = [self._left_in(term, rows, wanted) for term in (simplest | used).values()]
+        return np.vstack([np.zeros((0, len(wanted.values))), *shared])
+
+    def _left_in(self, term: Term, rows: Traits, wanted: Traits) -> Floats:
+        """A row per code that some job has: how much of its effect may be left in the errors, job by job."""
+        codes, x = term.encode(rows.values[:, term.column])
+        their_codes, their_x = term.encode(wanted.values[:, term.column])
+        present = np.unique(their_codes)
+        weight, total, share = (
+            np.bincount(codes, values, present.max() + 1)[present]
+            for values in (x * x, x * self._errors, x / len(x))
+        )
+        weight = weight + _PRIOR_ROWS
+        size = np.sqrt((total / weight) ** 2 + self._variance / weight)
+        exposure = np.where(their_codes == present[:, None], their_x, 0.0) - share[:, None]
+        return size[:, None] * np.where(their_x != 0, exposure, 0.0)
 
     def _spread(self, wider: Floats, strangeness: Floats, unknown: Floats | float) -> Floats:
         """What missing values and unseen visits would have explained goes back into the spread."""
@@ -125,15 +162,24 @@ class Predicted(Past):
     wanted: Traits
 
     def take(self, rows: np.ndarray) -> "Predicted":
-        return Predicted(
-            self.minutes[rows], self.groups[rows], self.shifts[rows], self.traits.take(rows), self.wanted
-        )
+        return self._with(super().take(rows), self.traits.take(rows))
 
     def plus(self, minutes: Floats, group: int) -> "Predicted":
         past, size = super().plus(minutes, group), len(self.minutes)
         traits = self.traits.take(np.arange(len(past.minutes)).clip(max=size - 1))
         traits.values[size:], traits.persons[size:] = np.nan, NOBODY
-        return Predicted(past.minutes, past.groups, past.shifts, traits, self.wanted)
+        return self._with(past, traits)
+
+    def _with(self, past: Past, traits: Traits) -> "Predicted":
+        return Predicted(
+            past.minutes, past.groups, past.shifts, traits, self.wanted, occasions=past.occasions
+        )
+
+    def levels(self) -> Floats:
+        return self._model.predicted
+
+    def doubt(self, jobs: Ints) -> Floats:
+        return self._model.doubt(self.traits, self.wanted)
 
     def for_jobs(self, kept: Ints) -> "Predicted":
         other = replace(self, wanted=self.wanted.take(np.asarray(kept)))
@@ -141,7 +187,8 @@ class Predicted(Past):
         return other
 
     def pools(self, jobs: Ints) -> Iterator[tuple[Ints, Pool]]:
-        (level, spread, known), centres = self._predict(jobs), self._model.centres(jobs)
+        level, spread, known = self._predict(jobs)
+        centres = self._model.centres(jobs)
         for group in np.unique(jobs):
             if len(unknown := np.flatnonzero((jobs == group) & ~known)):
                 yield unknown, self.pool(group)
@@ -181,7 +228,8 @@ class Predicted(Past):
             )
             for column, name in enumerate(self.traits.names)
         ]
-        found += [(EARLIER_VISITS, model.visits, False)] * bool((self.traits.persons != NOBODY).any())
+        if (self.traits.persons != NOBODY).any():
+            found.append((EARLIER_VISITS, model.visits, False))
         rows = [
             (name, bool(effects) or spread, sum(x.gain for x in effects) / (model.total or 1.0), spread)
             for name, effects, spread in found

@@ -14,7 +14,7 @@ from dsopt.appointments.clinic.timing import Timing
 from dsopt.arguments import Floats, Ints
 from dsopt.history.pools import Past
 from dsopt.planning.day.request import Request, Timetable
-from dsopt.planning.holdout import with_margin
+from dsopt.planning.splits import with_margin
 from dsopt.solvers.limits import Limits
 from dsopt.uncertainty import MeanVariance, Scenarios
 
@@ -95,38 +95,44 @@ def fit(
     fitted: Fitted, request: Request, models: list[str], risk: float | None, limits: Limits
 ) -> dict[str, Timetable | None]:
     """Each model's timetable, or None where it finds none that meets `risk`."""
+    found = _sample_averages(fitted, request, models, risk, limits) | _rules(fitted, request, models, limits)
+    return {model: request.current if model == "current" else found.get(model) for model in models}
+
+
+def _sample_averages(
+    fitted: Fitted, request: Request, models: list[str], risk: float | None, limits: Limits
+) -> dict[str, Timetable]:
     order, bookings = request.order, {}
     if "sample_average" in models:
         bookings["sample_average"] = fitted.timing(limits, risk).best(order)
     careful = fitted.timing(limits, fitted.margin(risk, order, limits))
     if "cautious" in models:
         bookings["cautious"] = careful.best(order)
-    if "least_variance" in models:
+    if "least_variance" in models or "searched" in models:
         bookings["least_variance"] = careful.best(fitted.predictable_first)
     if "searched" in models:
         bookings["searched"] = searched(careful, bookings["least_variance"])
-    found = {
-        model: None if booking.arrivals is None else Timetable(booking.order, booking.arrivals)
-        for model, booking in bookings.items()
-    }
-    # The others ignore the cap, and face it when they are scored.
-    clinic, work = fitted.clinic, ((fitted.mean + fitted.clinic.turnover) * fitted.clinic.show)[order]
+    return {model: Timetable(x.order, x.arrivals) for model, x in bookings.items() if x.arrivals is not None}
+
+
+def _rules(fitted: Fitted, request: Request, models: list[str], limits: Limits) -> dict[str, Timetable]:
+    """The rules of thumb and the robust schedule, on the grid. They face the cap only when they are scored."""
+    clinic, order = fitted.clinic, request.order
+    work = ((fitted.mean + clinic.turnover) * clinic.show)[order]
     times = {
         "equal_slots": _equal_slots(clinic),
         "bailey": on_the_clock(clinic, np.append([0.0, 0.0], np.cumsum(work))[: len(work)]),
     }
-    if "robust" in models:
+    if "robust" in models and not limits.stopped:
         prices = {name: getattr(clinic, name) for name in ("wait_cost", "idle_cost", "overtime_cost")}
         problem = appointments.Problem(MeanVariance(work, fitted.std), clinic.horizon, **prices)
-        if (arrivals := appointments.solve(problem, gap=GAP, progress=False).arrivals) is not None:
-            times["robust"] = arrivals
-    grid = Grid(clinic, clear=False) if clinic.step or clinic.has_windows or len(clinic.breaks) else None
-    for model, arrivals in times.items():
-        allowed = (
-            arrivals.clip(max=clinic.horizon) if grid is None else grid.times[grid.snap(order, arrivals)]
-        )
-        found[model] = Timetable(order, allowed)
-    return {model: request.current if model == "current" else found.get(model) for model in models}
+        found = appointments.solve(problem, gap=GAP, time_limit=limits.remaining, progress=False)
+        if found.arrivals is not None:
+            times["robust"] = found.arrivals
+    if clinic.step or clinic.has_windows or len(clinic.breaks):
+        grid = Grid(clinic, clear=False)
+        return {model: Timetable(order, grid.times[grid.snap(order, x)]) for model, x in times.items()}
+    return {model: Timetable(order, x.clip(max=clinic.horizon)) for model, x in times.items()}
 
 
 def soonest(clinic: Clinic, order: Ints) -> Timetable:

@@ -6,12 +6,14 @@ from functools import partial
 from dsopt.export.handout import Chart
 from dsopt.history import History
 from dsopt.history.history import Jobs
-from dsopt.planning.day.attendance import Attendance, read_attendance
+from dsopt.planning.day.attendance import ATTENDANCE, Attendance, read_attendance
+from dsopt.planning.day.people import PEOPLE
 from dsopt.planning.day.plan import DayPlan
 from dsopt.planning.day.recommend import plan_day
 from dsopt.planning.planner import (
     DATE,
     SEED,
+    TIME_LIMIT,
     Curve,
     InputTable,
     Kind,
@@ -83,6 +85,7 @@ _TABLES = (
         help="A row per past appointment, kept or not, to learn how many stay away and how late the others come.",
         read=read_attendance,
         argument="attendance",
+        layout=ATTENDANCE,
         menus={
             "status": "Came or not",
             "booked": "Booked time",
@@ -91,7 +94,8 @@ _TABLES = (
             "person": "Patient",
         },
         settings=[
-            Setting("absent", "Statuses that mean absent", Kind.NAMES, help="Such as: FTA, No", rare=True)
+            Setting("absent", "Statuses that mean absent", Kind.NAMES, help="Such as: FTA, No", rare=True),
+            Setting("came", "Statuses that mean came", Kind.NAMES, help="Such as: Done, Yes", rare=True),
         ],
         parameters={name: name for name in ("status", "absent", "booked", "arrived")},
         options="attendance_options",
@@ -129,6 +133,15 @@ _DAY = (
         help="To compare with: each person's time, or the heading of that column in the list of people.",
         after="opens",
     ),
+    Setting(
+        "pace",
+        "Pace on full days",
+        Kind.CHOICE,
+        "auto",
+        help="Whether visits are planned shorter on a full day and longer on a quiet one.",
+        choices={"if the past shows it": "auto", "always the same": False, "always adjusted": True},
+        rare=True,
+    ),
     Setting("turnover", "Time between visits", Kind.NUMBER, 0, unit="min", most=240, rare=True),
     Setting(
         "lateness",
@@ -157,6 +170,7 @@ _AIMS = (
         "idle_cost", "Price of idling", Kind.NUMBER, 0, help="For a minute with nobody to see.", rare=True
     ),
     SEED,
+    TIME_LIMIT,
 )
 
 PLANNER = Planner(

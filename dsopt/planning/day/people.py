@@ -3,12 +3,13 @@
 import datetime
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats
 from dsopt.errors import Finding, InputError
@@ -21,6 +22,13 @@ from dsopt.tables.clock import ends_of, since_opening
 from dsopt.tables.labels import has_labels
 from dsopt.tables.options import refused
 
+# Minutes after opening, or a time of day.
+Time: TypeAlias = float | str | datetime.time
+# A time per person, or the heading of the list's column that has them.
+Times: TypeAlias = Sequence[Time | None] | Floats | pd.Series | str | None
+Breaks: TypeAlias = Sequence[Sequence[Time] | str] | str | None
+Show: TypeAlias = ArrayLike | Mapping[str, float] | pd.Series | Attendance
+
 _NO_LIMIT = "it limits no booking"
 _COLUMNS = (
     Column("earliest", Kind.TIME_OR_MINUTES, "earliest(start|time)?|notbefore", "the earliest time", like=".*(window|after|earliest).*", without=_NO_LIMIT),
@@ -32,9 +40,9 @@ _COLUMNS = (
 PEOPLE = people_layout(_COLUMNS)
 
 
-def read_list(history: History, jobs: Jobs, given: Mapping[str, Any]) -> Reading | None:
+def read_list(history: History, jobs: Jobs, given: Mapping[str, object]) -> Reading | None:
     """The list of people, if `jobs` is one. Text in `given` names its columns."""
-    named = {x.name: given[x.name] for x in _COLUMNS if isinstance(given.get(x.name), str)}
+    named = {x.name: heading for x in _COLUMNS if isinstance(heading := given.get(x.name), str)}
     if is_people_list(jobs):
         return read_people(history, jobs, columns=_COLUMNS, named=named)
     if named:
@@ -60,7 +68,7 @@ class DayClock:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
-    def column(self, name: str, given: Any) -> Floats:
+    def column(self, name: str, given: object) -> Floats:
         """A time per person, from an argument or else from the list of people. NaN is none."""
         if given is not None and not isinstance(given, str):
             given = by_person(name, given, self.people)
@@ -75,7 +83,7 @@ class DayClock:
         self._check_numbers(self.people, name)
         return self._after_opening(self.people[name], [f"The {name} time of {who}" for who in self.called])
 
-    def breaks(self, breaks: Any) -> list[list[float]]:
+    def breaks(self, breaks: Breaks) -> list[list[float]]:
         """From pairs, or text such as '12:00-12:30'."""
         entries = [] if breaks is None else list(breaks) if isinstance(breaks, Iterable) else [breaks]
         lone = len(entries) == 2 and all(isinstance(x, numbers.Real | datetime.time) for x in entries)
@@ -131,7 +139,7 @@ def by_person(argument: str, given: object, people: Reading | None) -> object:
     return in_order_of(labels, argument, given)
 
 
-def chances_of(show: Any, groups: tuple[str | None, ...], people: Reading | None, doubts: list[str]) -> Any:
+def chances_of(show: Show, groups: tuple[str | None, ...], people: Reading | None, doubts: list[str]) -> ArrayLike:
     """`show` as one chance of coming, or one per person."""
     if isinstance(show, Attendance):
         persons = people.table.cells["person"] if people is not None and "person" in people else None

@@ -1,7 +1,6 @@
 """Pictures of a planned day, for `dsopt.plots.planning`, the workbook and the report."""
 
 import datetime
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,19 +8,18 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from dsopt.estimate import quantiles
 from dsopt.planning.day.candidates import LABELS
+from dsopt.planning.day.figures import DayFigures
 from dsopt.planning.day.request import OPENS
-from dsopt.planning.wording import clock_time, opening_minute
 from dsopt.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes_or_new, short
-
-if TYPE_CHECKING:
-    from dsopt.planning.day.plan import DayPlan
+from dsopt.planning.wording import clock_time, counted, opening_minute
 
 _MOST_LABELS = 40
 
 
-def plot_timeline(plan: "DayPlan", *, opens: str | datetime.time = OPENS, ax: Axes | None = None) -> Axes:
+def plot_timeline(plan: DayFigures, *, opens: str | datetime.time = OPENS, ax: Axes | None = None) -> Axes:
     """Each appointment on the clock: its booked time, then its mean wait and its mean duration."""
-    size, opens = len(plan.arrivals), plan.opens if opens is OPENS else opens
+    size = len(plan.arrivals)
+    opens = plan.opens if opens is OPENS else opens
     ax = axes_or_new(ax, (8.5, min(2.0 + 0.24 * size, 11)))
     rows, waits = np.arange(size), plan.to_frame()["mean_wait"].to_numpy()
     ax.plot(plan.arrivals, rows, "o", color="black", markersize=4, label="Booked time", zorder=3)
@@ -44,13 +42,13 @@ def plot_timeline(plan: "DayPlan", *, opens: str | datetime.time = OPENS, ax: Ax
         xlim=(-0.02 * end, 1.02 * end), ylim=(size - 0.3, -0.7), xlabel="Time of day", ylabel="Appointment"
     )
     ax.set_title(
-        f"{size} appointment{'s' * (size > 1)}, {clock_time(opens, 0)} to {clock_time(opens, plan.horizon)}"
+        f"{counted(size, 'appointment')}, {clock_time(opens, 0)} to {clock_time(opens, plan.horizon)}"
     )
     ax.legend(loc="lower left" if plan.arrivals[-1] > 0.4 * end else "upper right")
     return ax
 
 
-def plot_waits(plan: "DayPlan", *, ax: Axes | None = None) -> Axes:
+def plot_waits(plan: DayFigures, *, ax: Axes | None = None) -> Axes:
     """How long each person waits on held-out days: the mean, and what 3 in 4 and 9 in 10 stay within."""
     ax = axes_or_new(ax, (7.5, 3.6))
     people = np.arange(len(plan.arrivals)) + 1
@@ -68,7 +66,7 @@ def plot_waits(plan: "DayPlan", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_overtime(plan: "DayPlan", *, ax: Axes | None = None) -> Axes:
+def plot_overtime(plan: DayFigures, *, ax: Axes | None = None) -> Axes:
     """The share of held-out days that end more than so many minutes after closing time."""
     ax = axes_or_new(ax, (7.5, 3.6))
     minutes = np.linspace(0, max(float(quantiles(plan.overtimes, 0.995)), 10.0), 200)
@@ -90,7 +88,7 @@ def plot_overtime(plan: "DayPlan", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_comparison(plan: "DayPlan", *, ax: Axes | None = None) -> Axes:
+def plot_comparison(plan: DayFigures, *, ax: Axes | None = None) -> Axes:
     """Each model's held-out cost, and how much more that is than the recommended one's, with intervals."""
     table = plan.comparison
     ax = axes_or_new(ax, (8.0, 1.5 + 0.5 * len(table)))
@@ -114,7 +112,7 @@ def plot_comparison(plan: "DayPlan", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_trade_off(plan: "DayPlan", *, ax: Axes | None = None) -> Axes:
+def plot_trade_off(plan: DayFigures, *, ax: Axes | None = None) -> Axes:
     """Waiting against days that run over, for each price of overtime, with the plan and the usual practice."""
     ax, curve = axes_or_new(ax, (8.0, 4.4)), plan.trade_off()
     label = "Best timetable at each price of overtime"

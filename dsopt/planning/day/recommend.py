@@ -3,26 +3,30 @@
 import datetime
 import os
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from dsopt.appointments.clinic.evaluate import play
-from dsopt.appointments.clinic.grid import Grid
-from dsopt.appointments.clinic.problem import draw_days
+from dsopt.appointments.clinic.problem import Lateness, draw_days
 from dsopt.arguments import Floats, read_only
-from dsopt.errors import DataWarning, ScheduleWarning
+from dsopt.errors import DataWarning, Finding, Remedy, ScheduleWarning
 from dsopt.history.history import History, Jobs, is_people_list
 from dsopt.history.prediction.predicted import Predicted
 from dsopt.planning.day.advice import assumptions, oddities
-from dsopt.planning.day.candidates import CAUTIOUS, REORDERED, Fitted, fit, least_risk, models_for
+from dsopt.planning.day.attendance import Attendance
+from dsopt.planning.day.candidates import GAP, REORDERED, least_risk
+from dsopt.planning.day.choice import Choice, choose
+from dsopt.planning.day.figures import Evidence
+from dsopt.planning.day.pacing import PaceSetting, as_pace_setting, doubts_of_pace, occasions_in, with_pace
+from dsopt.planning.day.people import Breaks, Show, Times
 from dsopt.planning.day.plan import DayPlan
-from dsopt.planning.day.request import Request, Timetable, describe_day
-from dsopt.planning.day.study import Alternatives, Scores, Study, columns, planning
-from dsopt.planning.holdout import Holdout, describe, require_history, scarcity
+from dsopt.planning.day.request import Arguments, Described, Request, describe_day
+from dsopt.planning.plan import STOPPED_EARLY
+from dsopt.planning.splits import describe, require_history, scarcity
 from dsopt.planning.wording import clock_time
 from dsopt.solvers.limits import Limits
 
@@ -42,14 +46,17 @@ def plan_day(
     scenarios: int = 1000,
     seed: int = 0,
     order: str = "given",
-    show: Any = 1.0,
-    lateness: Any = None,
-    breaks: Any = (),
+    show: Show = 1.0,
+    lateness: Lateness | Attendance = None,
+    breaks: Breaks = (),
     turnover: float = 0,
-    current: Any = None,
-    earliest: Any = None,
-    latest: Any = None,
+    current: Times = None,
+    earliest: Times = None,
+    latest: Times = None,
     opens: str | datetime.time = "08:00",
+    pace: PaceSetting = "auto",
+    time_limit: float | None = None,
+    progress: bool | None = None,
 ) -> DayPlan:
     """Book `jobs` into `horizon` minutes on one server.
 
@@ -70,122 +77,124 @@ def plan_day(
     `current` is the timetable in use today, to be scored too, and `earliest` and `latest` limit each booking.
     Each is a time per person, or a heading of the list, whose columns Earliest, Latest and Fixed are found
     unasked. A time is minutes after `opens`, or a time of day such as "09:30".
-    """
-    given = {name: value for name, value in locals().items() if name not in ("history", "jobs", "horizon")}
-    require_history(history)
-    request, groups, names, doubts, notes = describe_day(history, jobs, horizon, given)
-    clinic = request.clinic
-    final_rng, split_rng, fold_rng = np.random.default_rng(request.seed).spawn(3)
 
-    with planning(request.seed) as limits:
-        study = Study.of(request, split_rng, fold_rng)
-        timetables, cap = _final_timetables(Fitted.to(request.past, request, final_rng), request, limits)
-        folds = [fit(x, request, list(timetables), cap, limits) for x in study.fitted if not limits.stopped]
-    scores = {model: study.score([fold[model] for fold in folds]) for model in timetables}
-    eligible = {name: score for name, score in scores.items() if name != "current" or _may_stay(request)}
-    model = _recommend(eligible, study.holdout, clinic.risk)
-    rows, size = timetables[model].order, clinic.size
-    plan = DayPlan(
-        arrivals=read_only(timetables[model].arrivals),
-        model=model,
-        comparison=_comparison(scores, model, study.holdout),
-        schedules={name: read_only(timetable.arrivals) for name, timetable in timetables.items()},
-        groups=tuple(groups[row] for row in rows),
+    With `pace="auto"`, durations depend on how many people the day has, if the history's shifts clearly show that.
+    False never lets them, and True always does. `time_limit` (seconds) or Ctrl-C gives the best plan so far.
+    """
+    given = Arguments(
+        horizon=horizon,
+        wait_cost=wait_cost,
+        idle_cost=idle_cost,
+        overtime_cost=overtime_cost,
+        risk=risk,
+        step=step,
+        scenarios=scenarios,
+        seed=seed,
+        order=order,
+        show=show,
+        lateness=lateness,
+        breaks=breaks,
+        turnover=turnover,
+        current=current,
+        earliest=earliest,
+        latest=latest,
+        opens=opens,
+    )
+    require_history(history)
+    pace = as_pace_setting(pace)
+    with Limits(label="planning", gap=GAP, seed=seed, time_limit=time_limit, progress=progress) as limits:
+        described = describe_day(history, jobs, given)
+        past = replace(described.request.past, occasions=occasions_in(history))
+        request = with_pace(replace(described.request, past=past), pace)
+        rngs = np.random.default_rng(request.seed).spawn(3)
+        evidence = Evidence(choose(request, rngs, limits), history, pace)
+        plan = _plan_of(evidence, described, clock_time(opens, 0), rngs[0])
+    settings = _settings(history, jobs, request, opens)
+    return _with_notes(replace(plan, settings=settings), evidence, described)
+
+
+def _plan_of(evidence: Evidence, described: Described, opens: str, rng: np.random.Generator) -> DayPlan:
+    choice = evidence.choice
+    request = choice.study.request
+    clinic = request.clinic
+    rows, arrivals = choice.timetables[choice.model]
+    scores = choice.scores(choice.model)
+    return DayPlan(
+        arrivals=read_only(arrivals),
+        model=choice.model,
+        comparison=choice.comparison(),
+        schedules={name: read_only(timetable.arrivals) for name, timetable in choice.timetables.items()},
+        groups=tuple(described.groups[row] for row in rows),
         durations=read_only(clinic.durations.mean[rows]),
         horizon=clinic.horizon,
         risk=clinic.risk,
-        waits=read_only(scores[model]["waits"].reshape(-1, size)),
-        overtimes=read_only(scores[model]["overtime"].ravel()),
-        basis=describe(history, study.holdout, "Each schedule") + assumptions(request),
+        waits=read_only(scores["waits"].reshape(-1, clinic.size)),
+        overtimes=read_only(scores["overtime"].ravel()),
+        basis=describe(evidence.history, choice.study.holdout, "Each schedule") + assumptions(request),
         notes=(),
         order=read_only(rows),
-        orders={name: read_only(timetable.order) for name, timetable in timetables.items()},
-        names=tuple(names[row] for row in rows) if names else (),
+        orders={name: read_only(timetable.order) for name, timetable in choice.timetables.items()},
+        names=tuple(described.names[row] for row in rows) if described.names else (),
         show=read_only(clinic.show[rows]),
-        came=read_only(scores[model]["came"].reshape(-1, size)),
+        came=read_only(scores["came"].reshape(-1, clinic.size)),
         breaks=tuple((float(start), float(end)) for start, end in clinic.breaks),
-        opens=clock_time(opens, 0),
-        extra_waits=_extra_waits(request, timetables, model, final_rng),
-        predictors=request.past.predictors() if isinstance(request.past, Predicted) else None,
-        settings=_settings(history, jobs, request, given),
-        _alternatives=Alternatives(study, [(fold[model] or timetables[model]).order for fold in folds]),
+        opens=opens,
+        extra_waits=_extra_waits(choice, rng),
+        predictors=request.paced.predictors() if isinstance(request.paced, Predicted) else None,
     )
-    doubts += filter(None, [scarcity(study.holdout)])
-    least = 0.0 if plan.meets_risk else float(np.mean([least_risk(clinic, rows, x) for x in study.days]))
+
+
+def _with_notes(plan: DayPlan, evidence: Evidence, described: Described) -> DayPlan:
+    """Give the warnings, and keep them with the plan."""
+    study = evidence.choice.study
+    clinic = study.request.clinic
+    doubts = [*described.doubts, *doubts_of_pace(study.request, evidence.pace)]
+    if scarce := scarcity(study.holdout):
+        doubts.append(scarce)
+    least = 0.0
+    if not plan.meets_risk:
+        least = float(
+            np.mean([least_risk(clinic, plan.order, fold.days.days) for fold in study.holdout.folds])
+        )
     strange = oddities(plan, clinic, least)
-    for category, sentences in ((DataWarning, doubts), (ScheduleWarning, strange)):
-        for sentence in sentences:
-            warnings.warn(sentence, category, stacklevel=2)
-    return replace(plan, notes=(*doubts, *strange, *notes, *history.notes))
+    for category, findings in ((DataWarning, doubts), (ScheduleWarning, strange)):
+        for finding in findings:
+            warnings.warn(finding, category, stacklevel=3)
+    cautions = (*_stopped_early(evidence.choice), *doubts, *strange)
+    notes = (*cautions, *described.notes, *evidence.history.notes)
+    return replace(plan, notes=notes, _evidence=replace(evidence, cautions=cautions))
 
 
-def _final_timetables(
-    fitted: Fitted, request: Request, limits: Limits
-) -> tuple[dict[str, Timetable], float | None]:
-    """Each model's timetable on the whole history, and the cap that it was fitted to, if any can meet it."""
-    cap = request.clinic.risk
-    found = {} if cap is None else fit(fitted, request, models_for(request, fitted, True), cap, limits)
-    if found.get("sample_average") is None:
-        cap, found = None, fit(fitted, request, models_for(request, fitted, False), None, limits)
-    return {model: timetable for model, timetable in found.items() if timetable is not None}, cap
+def _stopped_early(choice: Choice) -> list[str]:
+    if not choice.unfinished:
+        return []
+    problem = (
+        f"There was no time for {choice.unfinished} of the {len(choice.folds)} fits to part of the history. Those "
+        "parts were scored with timetables that had seen their rows, so the figures are a little too hopeful."
+    )
+    return [STOPPED_EARLY, Finding("unfinished", problem, Remedy("time_limit", what="more seconds"))]
 
 
-def _may_stay(request: Request) -> bool:
-    """Whether the current timetable keeps to everything that was asked for."""
-    assert request.current is not None
-    in_order = request.reorder or np.array_equal(request.current.order, request.order)
-    return in_order and Grid(request.clinic, clear=False).allows(*request.current)
-
-
-def _recommend(scores: dict[str, Scores], holdout: Holdout, risk: float | None) -> str:
-    """The cheapest model within the cap, or else the safest. A tie goes to the simpler model.
-
-    Being within the cap may be luck, so a model with a margin, built in or measured, comes first.
-    """
-    cap = 1.0 if risk is None else risk
-    chances = {model: holdout.chance(score["overtime_chance"]) for model, score in scores.items()}
-    if chances["sample_average"].high <= cap:
-        chances.pop("cautious", None)
-
-    def rank(model: str) -> tuple[float, bool, float]:
-        has_margin = model in CAUTIOUS or chances[model].high <= cap
-        return max(chances[model].mean - cap, 0.0), not has_margin, round(scores[model]["cost"].mean(), 6)
-
-    return min(chances, key=rank)
-
-
-def _comparison(scores: dict[str, Scores], recommended: str, holdout: Holdout) -> pd.DataFrame:
-    rows = []
-    for model, score in scores.items():
-        estimates = {
-            "cost": holdout.amount(score["cost"]),
-            "extra": holdout.mean(score["cost"] - scores[recommended]["cost"]),
-            **{name: holdout.amount(score[name]) for name in ("wait", "idle", "overtime")},
-            "overtime_chance": holdout.chance(score["overtime_chance"]),
-        }
-        rows.append({"model": model, "recommended": model == recommended, **columns(estimates)})
-    frame = pd.DataFrame(rows)
-    return frame.sort_values(["recommended", "cost"], ascending=[False, True], ignore_index=True)
-
-
-def _extra_waits(
-    request: Request, timetables: dict[str, Timetable], model: str, rng: np.random.Generator
-) -> Floats | None:
+def _extra_waits(choice: Choice, rng: np.random.Generator) -> Floats | None:
     """How much longer each person waits than in the list's order. Folds differ in order, so fresh days are drawn."""
-    if model not in REORDERED:
+    if choice.model not in REORDERED:
         return None
-    durations = request.past.sample(request.jobs, _FRESH_DAYS, rng)
+    request, timetables = choice.study.request, choice.timetables
+    durations = request.paced.sample(request.jobs, _FRESH_DAYS, rng)
     days = draw_days(request.clinic, durations, np.full(_FRESH_DAYS, 1 / _FRESH_DAYS), rng)
-    new, old = timetables[model], timetables.get("cautious", timetables["sample_average"])
+    new = timetables[choice.model]
+    old = next(timetables[x] for x in ("cautious", "sample_average", "equal_slots") if x in timetables)
     after, before = (
         play(request.clinic, *x, days).waits.sum(axis=0)[np.argsort(x.order)] for x in (new, old)
     )
     return read_only(((after - before) / np.maximum(days.came.sum(axis=0), 1))[new.order])
 
 
-def _settings(history: History, jobs: Jobs, request: Request, given: dict[str, Any]) -> dict[str, Any]:
+def _settings(
+    history: History, jobs: Jobs, request: Request, opens: str | datetime.time
+) -> dict[str, object]:
     """The source and the arguments, for the reader of a workbook."""
-    clinic, opens = request.clinic, given["opens"]
+    clinic = request.clinic
 
     def span(values: Floats) -> float | str:
         return f"{values.min():.3g} to {values.max():.3g}" if np.ptp(values) else float(values[0])
@@ -209,11 +218,12 @@ def _settings(history: History, jobs: Jobs, request: Request, given: dict[str, A
         "Price of a minute of overtime (overtime_cost)": clinic.overtime_cost,
         "Cap on the chance of overtime (risk)": clinic.risk,
         "Booked on multiples of, in minutes (step)": clinic.step,
-        "Order of people (order)": given["order"],
+        "Order of people (order)": "best" if request.reorder else "given",
         "Chance of coming (show)": span(clinic.show),
         "Minutes late (lateness)": "" if clinic.lateness is None else late(clinic.lateness),
         "Breaks": ", ".join(f"{clock_time(opens, a)} to {clock_time(opens, b)}" for a, b in clinic.breaks),
         "Minutes after each visit (turnover)": clinic.turnover,
+        "Durations over those of a usual day (pace)": request.pace and round(request.pace.factor, 3),
         "Days drawn (scenarios)": request.scenarios,
         "Random seed (seed)": request.seed,
     }

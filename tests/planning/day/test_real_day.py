@@ -185,7 +185,7 @@ def test_the_workbook_and_the_report_keep_names_as_text(plan, tmp_path):
     assert (names["=1+1"], names["<b>x</b>"], book.active.title) == ("s", "s", "Summary")
     assert dict(book["Settings"].values)["History"] == "clinic.csv"
     page = plan.to_html(tmp_path / "report.html").read_text("utf-8")
-    assert ("<b>" in page, "&lt;b&gt;x" in page, page.count("<img")) == (False, True, 3)
+    assert ("<b>x" in page, "&lt;b&gt;x" in page, page.count("<img")) == (False, True, 3)
 
 
 def test_a_plan_pickles_and_stays_read_only(plan):

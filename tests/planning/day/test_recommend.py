@@ -7,6 +7,7 @@ import pytest
 
 from dsopt import DataWarning, InputError, ScheduleWarning, appointments, plan_day, read_durations
 from dsopt.history import History
+from dsopt.planning.plan import STOPPED_EARLY
 
 CLINIC = read_durations(Path(__file__).parents[3] / "data" / "clinic.csv", group="visit", shift="date")
 
@@ -169,14 +170,14 @@ def test_a_loose_cap_changes_nothing(plan):
 
 def test_a_cap_out_of_reach_gives_the_safest_plan_and_says_so():
     with pytest.warns(
-        ScheduleWarning, match=r"No schedule tried .* risk=0\.01.*from the start it would be 2"
+        ScheduleWarning, match=r"No schedule tried .* 1\.0%.*from the start it would be 2.*risk=0\.01"
     ):
         plan = plan_day(CLINIC, 12, 210, overtime_cost=20, risk=0.01, scenarios=300)
     assert not plan.meets_risk
     assert plan.overtime_chance.mean == plan.comparison["overtime_chance"].min()
 
 
-def test_ctrl_c_stops_the_planning(monkeypatch):
+def test_ctrl_c_returns_the_best_plan_so_far(monkeypatch):
     solve = appointments.solve
 
     def pressed(*arguments, **settings):
@@ -185,8 +186,19 @@ def test_ctrl_c_stops_the_planning(monkeypatch):
         return solve(*arguments, **settings)
 
     monkeypatch.setattr(appointments, "solve", pressed)
-    with pytest.raises(KeyboardInterrupt):
-        plan_day(CLINIC, 12, 210)
+    plan = plan_day(CLINIC, 12, 210, overtime_cost=20)
+    assert (plan.model, plan.notes[0]) == ("sample_average", STOPPED_EARLY)
+    assert "5 of the 5 fits" in plan.notes[1]
+
+
+@pytest.mark.filterwarnings("ignore::dsopt.ScheduleWarning")
+@pytest.mark.parametrize("extras", [{}, {"risk": 0.3}, {"step": 5, "show": 0.9, "breaks": [(60, 75)]}])
+def test_with_no_time_at_all_there_is_still_a_valid_plan(extras, capsys):
+    plan = plan_day(CLINIC, ["new", "return"] * 5, 210, order="best", time_limit=0, progress=True, **extras)
+    assert STOPPED_EARLY in plan.notes
+    assert sorted(plan.order) == list(range(10))
+    assert (np.diff(plan.arrivals, prepend=0, append=210) >= 0).all()
+    assert "planning" in capsys.readouterr().err
 
 
 def test_the_timetable_is_the_plan_on_the_clock(plan):
