@@ -6,7 +6,6 @@ import numpy as np
 
 from dsopt.appointments.clinic.problem import Clinic
 from dsopt.arguments import Flags, Floats, Ints
-from dsopt.errors import InputError
 
 _MOST_TIMES = 5000
 # With no step, the day is cut into at least this many parts.

@@ -90,7 +90,9 @@ def solve_clinic(
 
 def _in_order(timing: Timing, order: Ints) -> Booking:
     if not timing.possible(order):
-        raise InputError(f"{timing.grid.conflict(order)} Change the order or a window, or use order='search'.")
+        raise InputError(
+            f"{timing.grid.conflict(order)} Change the order or a window, or use order='search'."
+        )
     booking = timing.best(order)
     if not booking.bound and not timing.clinic.disruptions:
         return booking._replace(bound=timing.relaxed(order)[1])

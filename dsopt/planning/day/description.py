@@ -7,7 +7,6 @@ from dsopt.export.handout import Chart
 from dsopt.history import History
 from dsopt.history.history import Jobs
 from dsopt.planning.day.attendance import ATTENDANCE, Attendance, read_attendance
-from dsopt.planning.day.people import PEOPLE
 from dsopt.planning.day.plan import DayPlan
 from dsopt.planning.day.recommend import plan_day
 from dsopt.planning.planner import (

@@ -6,8 +6,6 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from dsopt.appointments.clinic.grid import Grid
-from dsopt.appointments.clinic.order import by_rank
 from dsopt.appointments.clinic.problem import changed
 from dsopt.errors import Finding, InputError, Remedy
 from dsopt.history.history import History

@@ -2,7 +2,6 @@
 
 import datetime
 import numbers
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -17,7 +16,7 @@ from dsopt.history.history import History, Jobs, is_people_list
 from dsopt.history.prediction.people import people_layout, read_people
 from dsopt.planning.day.attendance import Attendance
 from dsopt.tables import Column, Keys, Kind, Reading, Taken, in_order_of, read_cell
-from dsopt.tables.cells import as_text, listed, quoted
+from dsopt.tables.cells import listed, quoted
 from dsopt.tables.clock import ends_of, since_opening
 from dsopt.tables.labels import has_labels
 from dsopt.tables.options import refused
@@ -31,10 +30,30 @@ Show: TypeAlias = ArrayLike | Mapping[str, float] | pd.Series | Attendance
 
 _NO_LIMIT = "it limits no booking"
 _COLUMNS = (
-    Column("earliest", Kind.TIME_OR_MINUTES, "earliest(start|time)?|notbefore", "the earliest time", like=".*(window|after|earliest).*", without=_NO_LIMIT),
-    Column("latest", Kind.TIME_OR_MINUTES, "latest(start|time)?|notafter", "the latest time", like=".*(before|deadline|latest).*", without=_NO_LIMIT),
+    Column(
+        "earliest",
+        Kind.TIME_OR_MINUTES,
+        "earliest(start|time)?|notbefore",
+        "the earliest time",
+        like=".*(window|after|earliest).*",
+        without=_NO_LIMIT,
+    ),
+    Column(
+        "latest",
+        Kind.TIME_OR_MINUTES,
+        "latest(start|time)?|notafter",
+        "the latest time",
+        like=".*(before|deadline|latest).*",
+        without=_NO_LIMIT,
+    ),
     Column("fixed", Kind.TIME_OR_MINUTES, "fixed(start|time|at)?", "the fixed time"),
-    Column("current", Kind.TIME_OR_MINUTES, "(current|booked|appointment)?time", "the current time", taken=Taken.NEVER),
+    Column(
+        "current",
+        Kind.TIME_OR_MINUTES,
+        "(current|booked|appointment)?time",
+        "the current time",
+        taken=Taken.NEVER,
+    ),
     Column("show", Kind.SHARE, "show|chance", "the chance of coming", taken=Taken.NEVER, filled=True),
 )
 PEOPLE = people_layout(_COLUMNS)
@@ -48,7 +67,11 @@ def read_list(history: History, jobs: Jobs, given: Mapping[str, object]) -> Read
     if named:
         name, heading = next(iter(named.items()))
         instead = "a number from 0 to 1" if name == "show" else "a list with a time per person"
-        raise refused(name, heading, f". Text names a column of the list of people, but there is no such list; give {instead}.")
+        raise refused(
+            name,
+            heading,
+            f". Text names a column of the list of people, but there is no such list; give {instead}.",
+        )
     return None
 
 
@@ -97,7 +120,9 @@ class DayClock:
         return pairs
 
     def _typed(self, cells: list[object], what: list[str]) -> Floats:
-        pairs = [read_cell(cell, Column(x, Kind.TIME_OR_MINUTES)) for cell, x in zip(cells, what, strict=True)]
+        pairs = [
+            read_cell(cell, Column(x, Kind.TIME_OR_MINUTES)) for cell, x in zip(cells, what, strict=True)
+        ]
         return self._after_opening(np.array(pairs), what)
 
     def _after_opening(self, pairs: Floats, what: list[str]) -> Floats:
@@ -105,10 +130,10 @@ class DayClock:
         minutes, meant_pm = since_opening(times, self.opening, self.horizon)
         for row in np.flatnonzero(meant_pm).tolist():
             hour, minute = divmod(round(times[row]), 60)
-            problem = (
-                f"{what[row]}, {hour}:{minute:02d}, lies hours before opening, and was read as {hour + 12}:{minute:02d}."
+            problem = f"{what[row]}, {hour}:{minute:02d}, lies hours before opening, and was read as {hour + 12}:{minute:02d}."
+            self.doubts.append(
+                Finding("read_as_pm", problem, otherwise="Afternoon times need PM or a 24-hour clock.")
             )
-            self.doubts.append(Finding("read_as_pm", problem, otherwise="Afternoon times need PM or a 24-hour clock."))
         return np.where(np.isnan(plain), minutes, plain)
 
     def _check_numbers(self, people: Reading, name: str) -> None:
@@ -122,7 +147,9 @@ class DayClock:
                 f"Under {heading}, {people.table.cite(name, doubtful.argmax())} may be a time of day or minutes after "
                 f"opening. Write a time as '09:30', or whole minutes up to the horizon of {self.horizon:g}."
             )
-            raise InputError(Finding("time_or_minutes", problem, argument=name, table="jobs", lines=people.lines[doubtful]))
+            raise InputError(
+                Finding("time_or_minutes", problem, argument=name, table="jobs", lines=people.lines[doubtful])
+            )
         if not np.isnan(plain).all():
             self.notes.append(f"Plain numbers under {heading} are minutes after opening.")
 
@@ -132,14 +159,20 @@ def by_person(argument: str, given: object, people: Reading | None) -> object:
     if not isinstance(given, pd.Series) or not has_labels(given):
         return given
     if people is None:
-        problem = " with labels, but jobs is no list of people to match them to. To go by position, pass a list."
+        problem = (
+            " with labels, but jobs is no list of people to match them to. To go by position, pass a list."
+        )
         raise InputError(Finding("unmatched_key", problem, argument=argument, given="a Series"))
     keys = Keys(given.index)
-    labels = max((names_of(people), people["person"], people["label"]), key=lambda x: (keys.places(x) >= 0).sum())
+    labels = max(
+        (names_of(people), people["person"], people["label"]), key=lambda x: (keys.places(x) >= 0).sum()
+    )
     return in_order_of(labels, argument, given)
 
 
-def chances_of(show: Show, groups: tuple[str | None, ...], people: Reading | None, doubts: list[str]) -> ArrayLike:
+def chances_of(
+    show: Show, groups: tuple[str | None, ...], people: Reading | None, doubts: list[str]
+) -> ArrayLike:
     """`show` as one chance of coming, or one per person."""
     if isinstance(show, Attendance):
         persons = people.table.cells["person"] if people is not None and "person" in people else None

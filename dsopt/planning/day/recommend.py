@@ -3,9 +3,7 @@
 import datetime
 import os
 import warnings
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -129,9 +129,17 @@ def possible_order(clinic: Clinic, order: Ints, reorder: bool) -> Ints:
         order = by_rank(clinic, np.argsort(order).astype(float))
     if conflict := grid.conflict(order):
         python = "Change the list's order or a window, or pass order='best'."
-        remedy = Remedy("order", ("best",), purpose="to let it change, or else change a window", python=python)
+        remedy = Remedy(
+            "order", ("best",), purpose="to let it change, or else change a window", python=python
+        )
         raise InputError(
-            Finding("windows_conflict", conflict, () if reorder else remedy, otherwise="Change a window.", table="jobs")
+            Finding(
+                "windows_conflict",
+                conflict,
+                () if reorder else remedy,
+                otherwise="Change a window.",
+                table="jobs",
+            )
         )
     return order
 
