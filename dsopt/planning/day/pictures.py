@@ -10,8 +10,8 @@ from dsopt.estimate import quantiles
 from dsopt.planning.day.candidates import LABELS
 from dsopt.planning.day.figures import DayFigures
 from dsopt.planning.day.request import OPENS
-from dsopt.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes_or_new, short
 from dsopt.planning.wording import clock_time, counted, opening_minute
+from dsopt.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, axes_or_new, short
 
 _MOST_LABELS = 40
 

@@ -158,9 +158,9 @@ def test_a_backtest_copes_with_a_new_kind_a_lone_visit_breaks_and_a_cap_out_of_r
 
 
 def test_a_history_that_cannot_be_replayed_says_what_is_needed():
-    with pytest.raises(InputError, match="one day's work.*column of dates"):
+    with pytest.raises(InputError, match=r"one day's work.*column of dates"):
         plan_day(read_durations(pd.DataFrame({"minutes": lognormal(99)})), 3, 50, **QUICK).backtest()
-    with pytest.raises(InputError, match="at least 7 shifts.*have 5"):
+    with pytest.raises(InputError, match=r"at least 7 shifts.*have 5"):
         plan_day(read(shifts(5)), 3, 50, **QUICK).backtest()
 
 
