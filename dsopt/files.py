@@ -23,6 +23,9 @@ def write_whole(path: str | os.PathLike[str], content: bytes) -> Path:
     draft = real.with_name(f".dsopt-{uuid.uuid4().hex}")
     try:
         draft.write_bytes(content)
+        # Otherwise a power cut could leave the new name with none of its content.
+        with draft.open("r+b") as written:
+            os.fsync(written.fileno())
         if real.exists():
             shutil.copymode(real, draft)
         os.replace(draft, real)

@@ -106,6 +106,7 @@ class Handout:
 
     `formats` gives a column a Python format such as ".1f", "+.1f" or ".0%": its numbers are shown that way and
     stay numbers. With `print_front_only`, printing the whole workbook prints the manager's page alone.
+    `keywords` go among the workbook's document properties.
     """
 
     title: str
@@ -126,6 +127,7 @@ class Handout:
     settings: Mapping[str, object] = field(default_factory=dict)
     terms: Mapping[str, str] = field(default_factory=dict)
     print_front_only: bool = False
+    keywords: str = ""
 
     @property
     def dateline(self) -> str:

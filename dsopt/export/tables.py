@@ -40,7 +40,7 @@ _LETTER_CODE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4}_)")
 _RESERVED_SHEET = "History"  # Excel keeps this name for its list of changes.
 _SHEET_NAME_LENGTH = 31
 _COLUMN_WIDTH = 60
-_SHEET_ROWS = 1_048_576
+SHEET_ROWS = 1_048_576
 FONT = "Calibri"
 _CELL_LETTERS = 32_767
 
@@ -76,8 +76,8 @@ def new_book(sheets: Mapping[str, pd.DataFrame], formats: Mapping[str, str]) -> 
     book.remove(book.active)
     for name, frame in sheets.items():
         table = flat(f"sheets[{name!r}]", frame)
-        if len(table) >= _SHEET_ROWS:
-            raise InputError(f"sheets[{name!r}] has {len(table):,} rows; a sheet holds {_SHEET_ROWS - 1:,}.")
+        if len(table) >= SHEET_ROWS:
+            raise InputError(f"sheets[{name!r}] has {len(table):,} rows; a sheet holds {SHEET_ROWS - 1:,}.")
         sheet = book.create_sheet(_sheet_name(name, book.sheetnames))
         widths = put_table(sheet, table, formats, top=1)
         for column, width in enumerate(widths, start=1):
@@ -152,6 +152,12 @@ def put(sheet: "Worksheet", row: int, column: int, value: object) -> "Cell":
             stacklevel=5,
         )
     return cell
+
+
+def is_plain_text(text: str) -> bool:
+    """Whether text can go into a cell just as it is."""
+    needs_care = _FORMULA_START.match(text) or _LETTER_CODE.search(text) or len(text) > _CELL_LETTERS // 2
+    return text.isprintable() and text == text.strip() and not needs_care
 
 
 def _cut(text: str, units: int) -> str:

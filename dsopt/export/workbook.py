@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from dsopt.export.handout import Handout
-from dsopt.export.tables import book_bytes, new_book
+from dsopt.export.long_sheets import joined_bytes, split
+from dsopt.export.tables import new_book
 from dsopt.files import write_whole
 
 # Printing a sheet whose print area is this empty cell gives no page.
@@ -29,7 +30,8 @@ def workbook_bytes(handout: Handout) -> bytes:
     ):
         if rows:
             sheets[name] = pd.DataFrame(list(rows.items()), columns=headings, dtype=object)
-    book = new_book(sheets, handout.formats)
+    heads, rests = split(sheets)
+    book = new_book(heads, handout.formats)
     page = book.create_sheet("Summary", len(handout.tables) + 1)
     lay_out(page, handout)
     book.active = page
@@ -39,4 +41,5 @@ def workbook_bytes(handout: Handout) -> bytes:
             sheet.print_area = _EMPTY_CELL
     book.properties.title = str(page["A1"].value)
     book.properties.creator = "dsopt"
-    return book_bytes(book)
+    book.properties.keywords = handout.keywords or None
+    return joined_bytes(book, rests)

@@ -61,20 +61,15 @@ class Genes(NamedTuple):
     knee: float  # The load at which the wall begins, on days that are not near.
     drift: float  # How far the knee moves in `_DRIFT_DAYS` days ahead, as the room to keep may vary with distance.
     log_width: float  # The range of load over which the wall bends from flat to steep.
-    log_release: (
-        float  # Within about so many days, the kept room is let go: few urgent requests can still come.
-    )
-    mean_gap: (
-        float  # The cost of a minute left free beside the course on average, so that machines fill in turn.
-    )
+    log_release: float  # The kept room is let go within about so many days, when it is too late to need it.
+    # These four choose among the machines that have room. A *gap* is what a machine has left on a day.
+    mean_gap: float  # The cost of a minute of the course's mean gap, so that machines fill in turn.
     least_gap: float  # The same on the course's fullest day, which prefers a machine where it only just fits.
     gap_before: float  # The same on the day before it, which prefers to start where another course has ended.
     sliver: float  # The cost of a minute left in a gap too short for most visits, which is as good as lost.
     # The last two matter only if some requests are tied to certain machines. A machine's *claim* is the share of
     # its minutes that such requests need.
-    log_premium: (
-        float  # The extra price of a minute, for each unit of claim, to those who could go elsewhere.
-    )
+    log_premium: float  # The extra price of a minute for each unit of claim, if one could go elsewhere.
     log_own_share: float  # How far a machine is priced by its own load, for each unit of claim.
 
 
@@ -151,10 +146,12 @@ def urgent_priorities(office: Office, past: Requests) -> Flags:
     return mean_notice < 0.5 * notice.mean()
 
 
-def tuning_trials(office: Office, past: Past, urgent: Flags, random: np.random.Generator) -> Trials:
+def tuning_trials(
+    office: Office, past: Past, urgent: Flags, random: np.random.Generator, stopped: Callable[[], bool]
+) -> Trials:
     """The short futures that `best_reserve` and `best_prices` start from. A large office is scaled down first."""
     office, past = scaled_down(office, past, random)
-    return Trials(office, past, urgent, random, _SHORT_WEEKS, _SHORT_STEPS)
+    return Trials(office, past, urgent, random, _SHORT_WEEKS, _SHORT_STEPS, stopped)
 
 
 def best_reserve(trials: Trials) -> CoursePolicy:
@@ -167,16 +164,16 @@ def best_reserve(trials: Trials) -> CoursePolicy:
     return _best_in_the_long_run(trials, candidates)
 
 
-def best_prices(trials: Trials, stopped: Callable[[], bool]) -> CoursePolicy:
+def best_prices(trials: Trials) -> CoursePolicy:
     """Evolve the genes on short futures, and then pick the wall that takes over in the long run.
 
-    Once `stopped()` is true, the evolution ends with the genes that it has reached.
+    Once `trials.stopped()` is true, the evolution ends with the genes that it has reached.
 
     The evolved wall suits today's backlog. Under a longer one, routine courses would rather pay it than wait, and
     urgent requests would lose their room. So requests that are made after the calendar's first 40 working days
     meet a second wall. Without it, half a year at an overloaded centre costs about 40% to 85% more.
     """
-    genes, log_factors = _evolved(trials, stopped)
+    genes, log_factors = _evolved(trials)
     policy = _policy(trials, genes, log_factors)
     first_knee = _first_guess(trials).knee
     candidates = []
@@ -196,7 +193,7 @@ def _best_in_the_long_run(trials: Trials, candidates: list[CoursePolicy]) -> Cou
     return candidates[int(long_trials.costs(candidates, futures).argmin())]
 
 
-def _evolved(trials: Trials, stopped: Callable[[], bool]) -> tuple[Genes, Floats]:
+def _evolved(trials: Trials) -> tuple[Genes, Floats]:
     """The genes that the evolution ends with, and the logarithms of the factors, weightiest priority first.
 
     A point of the search is the genes that matter in this office, followed by those logarithms.
@@ -217,7 +214,7 @@ def _evolved(trials: Trials, stopped: Callable[[], bool]) -> tuple[Genes, Floats
 
     def costs(points: Floats) -> Floats | None:
         """The cost of each point of a generation, or None to end the evolution."""
-        if stopped():
+        if trials.stopped():
             return None
         return trials.costs([_policy(trials, *decoded(point)) for point in points], futures)
 

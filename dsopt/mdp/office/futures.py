@@ -6,6 +6,7 @@ any computer.
 """
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,7 +75,7 @@ class Trials:
     """Simulates futures of `days` calendar days. `steps` is roughly the work in one.
 
     They last `weeks` weeks, or fewer in an office so large or overloaded that one would take over `most_steps`.
-    `urgent` marks the urgent priorities, and `claims` is that of `Past.claims`.
+    `urgent` marks the urgent priorities, and `claims` is that of `Past.claims`. Once `stopped()` is true, time is up.
     """
 
     def __init__(
@@ -85,7 +86,9 @@ class Trials:
         random: np.random.Generator,
         weeks: int,
         most_steps: float,
+        stopped: Callable[[], bool] = lambda: False,
     ) -> None:
+        self.stopped = stopped
         self.office = office
         self.past = past
         self.urgent = urgent
@@ -109,13 +112,13 @@ class Trials:
 
     def lasting(self, weeks: int, most_steps: float) -> "Trials":
         """Trials of another length, which draw on the same random numbers."""
-        return Trials(self.office, self.past, self.urgent, self.random, weeks, most_steps)
+        return Trials(self.office, self.past, self.urgent, self.random, weeks, most_steps, self.stopped)
 
     def future(self) -> Requests:
         return self.past.future(self.office.first, self.days, self.random)
 
     def costs(self, policies: list[CoursePolicy], futures: int) -> Floats:
-        """Each policy's total cost over the same new futures."""
+        """Each policy's total cost over the same new futures. Only one is simulated once time is up."""
         totals = np.zeros(len(policies))
         for _ in range(futures):
             future = self.future()
@@ -124,6 +127,8 @@ class Trials:
                 queue = self._diary.queue(future, policy.halfway) if policy.halfway.any() else plain
                 _, cost, _ = self._diary.copy().run(queue, policy)
                 totals[index] += cost
+            if self.stopped():
+                break
         return totals
 
     def affordable(self, share: float, runs: int, most: int) -> int:

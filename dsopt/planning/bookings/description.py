@@ -1,11 +1,14 @@
 """The planner of bookings over weeks, described for the app and the notebook."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+from dsopt.errors import Finding, InputError
+from dsopt.planning.bookings.ledger_sheets import CALENDAR_LAYOUT, CLOSURES_LAYOUT
+from dsopt.planning.bookings.office import MOST_MACHINES
 from dsopt.planning.bookings.plan import BookingPlan
 from dsopt.planning.bookings.recommend import plan_bookings
-from dsopt.planning.bookings.requests import RequestLog, read_requests
-from dsopt.planning.planner import SEED, InputTable, Kind, Planner, Setting, as_uploaded
+from dsopt.planning.bookings.requests import REQUESTS, RequestLog, read_requests
+from dsopt.planning.planner import SEED, TIME_LIMIT, InputTable, Kind, Planner, Setting, as_uploaded
 
 _WEEK = {"Mon": 600, "Tue": 600, "Wed": 600, "Thu": 600, "Fri": 600, "Sat": 0, "Sun": 0}
 _COLUMNS = {
@@ -15,7 +18,16 @@ _COLUMNS = {
     "priority": "Priority",
     "visits": "Number of visits",
     "minutes": "Minutes of each visit",
+    "machines": "Machines that it may use",
 }
+_SAME_LENGTH = Setting(
+    "visit_minutes",
+    "Length of every visit",
+    Kind.NUMBER,
+    unit="min",
+    help="If no column gives it.",
+    rare=True,
+)
 
 
 def _priorities(tables: Mapping[str, object]) -> list[str]:
@@ -24,9 +36,38 @@ def _priorities(tables: Mapping[str, object]) -> list[str]:
     return sorted(spellings.values())
 
 
-def _plan(**values: object) -> BookingPlan:
+def typed_closures(
+    machines: Sequence[str] | None, days: Sequence[str] | None, minutes_left: float | None
+) -> list[dict[str, object]]:
+    """The rows of a table of closures, in which each of these machines is closed on each of these days."""
+    if bool(machines) != bool(days):
+        raise InputError(Finding("half_a_closure", "A closure needs both its machines and its days."))
+    return [
+        {"date": day, "machine": x, "minutes": minutes_left or 0}
+        for x in machines or ()
+        for day in days or ()
+    ]
+
+
+def _plan(
+    *,
+    requests: RequestLog | None,
+    closed_machines: Sequence[str] | None,
+    closed_days: Sequence[str] | None,
+    minutes_left: float | None,
+    **values: object,
+) -> BookingPlan:
     given = {name: value for name, value in values.items() if value is not None}
-    return plan_bookings(**given)  # type: ignore[arg-type]
+    if "closed" not in given:
+        given["closed"] = typed_closures(closed_machines, closed_days, minutes_left)
+    if (
+        isinstance(count := given.get("machines"), int)
+        and "booked" not in given
+        and 0 < count <= MOST_MACHINES
+    ):
+        # With no calendar to name them, machines are numbered as people count.
+        given["machines"] = range(1, count + 1)
+    return plan_bookings(requests=requests, **given)  # type: ignore[arg-type]
 
 
 _TABLES = (
@@ -36,7 +77,9 @@ _TABLES = (
         help="A row per request, over some months. The way of booking is tuned on these.",
         read=read_requests,
         argument="past",
+        layout=REQUESTS,
         menus=_COLUMNS,
+        settings=(_SAME_LENGTH,),
         options="past_options",
         required=True,
         sample="bookings_past.csv",
@@ -44,12 +87,13 @@ _TABLES = (
     InputTable(
         name="requests",
         label="New requests",
-        help="The requests to book now, with the same columns.",
+        help="The requests to book now, with the same columns. Leave this out on a day without any.",
         read=read_requests,
         argument="requests",
-        menus={"name": "Name or number"} | _COLUMNS,
+        menus={"name": "Name or number"} | _COLUMNS | {"status": "Status, if some are cancelled"},
+        layout=REQUESTS,
+        settings=(_SAME_LENGTH,),
         options="requests_options",
-        required=True,
         sample="bookings_requests.csv",
     ),
     InputTable(
@@ -58,8 +102,50 @@ _TABLES = (
         help="The last workbook that this page gave you, or a calendar with the columns date, machine and minutes.",
         read=as_uploaded,
         argument="booked",
+        layout=CALENDAR_LAYOUT,
         options="booked_options",
         sample="bookings_calendar.csv",
+    ),
+    InputTable(
+        name="closed",
+        label="Closures",
+        help="For many at once: a row per date and machine, and perhaps the minutes left. One can be typed below.",
+        read=as_uploaded,
+        argument="closed",
+        layout=CLOSURES_LAYOUT,
+        options="closed_options",
+        overrides=lambda *_: ("closed_machines", "closed_days", "minutes_left"),
+    ),
+)
+
+_TODAY = (
+    Setting(
+        "today",
+        "Today",
+        Kind.DATE,
+        help="Nothing is booked before it. If empty, it is the earliest request's date, or the workbook's if later.",
+        daily=True,
+    ),
+    Setting("cancel", "Requests to cancel", Kind.NAMES, help="Their names: R014, R027", daily=True),
+    Setting(
+        "bring_forward",
+        "Requests to bring forward",
+        Kind.NAMES,
+        help="Names from the list of those who could start sooner.",
+        daily=True,
+    ),
+    Setting(
+        "closed_machines", "Machines to close", Kind.NAMES, help="Those booked on them are moved.", daily=True
+    ),
+    Setting("closed_days", "Days on which they close", Kind.DATES, help="2025-04-14, 2025-04-15", daily=True),
+    Setting(
+        "minutes_left",
+        "Time that they have left on those days",
+        Kind.NUMBER,
+        unit="min",
+        most=1440,
+        help="Leave it empty if they close altogether.",
+        daily=True,
     ),
 )
 
@@ -89,6 +175,7 @@ _AIMS = (
         keys=_priorities,
     ),
     SEED,
+    TIME_LIMIT,
 )
 
 PLANNER = Planner(
@@ -97,7 +184,7 @@ PLANNER = Planner(
     button="Make the bookings",
     file_name="bookings",
     tables=_TABLES,
-    groups={"Machines and hours": _OFFICE, "What matters": _AIMS},
+    groups={"Today's changes": _TODAY, "Machines and hours": _OFFICE, "What matters": _AIMS},
     plan=_plan,
     sample={"late_cost": {"urgent": 10, "soon": 2, "routine": 1}},
     notebook="plan_your_bookings",

@@ -1,17 +1,28 @@
 """A booking plan in words, tables and pictures, for its workbook and its report."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from dsopt.export.handout import Chart, Handout
+from dsopt.export.handout import Chart, Handout, Section, long_date
 from dsopt.mdp.office.model import POWER
-from dsopt.planning.bookings.office import WEEKDAYS, shown_date
+from dsopt.planning.bookings import ledger_sheets, words
+from dsopt.planning.bookings.daybook import Daybook
+from dsopt.planning.bookings.ledger import shown_date
+from dsopt.planning.bookings.ledger_folder import stamp_of
+from dsopt.planning.bookings.office import WEEKDAYS
+from dsopt.planning.bookings.results import BookingResults
+from dsopt.planning.bookings.tuning import PRICES, RESERVED_SHARE, Tuned
 
-if TYPE_CHECKING:
-    from dsopt.planning.bookings.plan import BookingPlan
-
+# The daily page lists so many of those who could start sooner. Their sheet has them all.
+_MOST_OFFERS = 10
+_BOOKINGS = ["name", "priority", "due", "start", "machine", "visits", "minutes", "days_late", "reason"]
+_MEANS = {
+    f"{column}{suffix}": f"Mean {column.replace('_', ' ')}{ending}"
+    for column in ("days_late", "days_waited")
+    for suffix, ending in (("", ""), ("_low", ", low"), ("_high", ", high"))
+}
 _HEADINGS = {
     "name": "Request",
     "days_late": "Days late",
@@ -31,74 +42,148 @@ def _heading(column: str) -> str:
     for end in ("low", "high"):
         if column.endswith(f"_{end}"):
             return f"{_heading(column.removesuffix(f'_{end}'))}, {end}"
-    return _HEADINGS.get(column, column.capitalize())
+    return _HEADINGS.get(column, column.replace("_", " ").capitalize())
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A plan's table with headings and policies in words."""
     if "policy" in table:
         table = table.assign(policy=table["policy"].str.replace("_", " "))
+    if "under_way" in table:
+        table = table.assign(under_way=table["under_way"].map({True: "yes", False: "no"}))
     return table.rename(columns=_heading)
 
 
-def handout_of(plan: "BookingPlan", *, calendar: bool = True) -> Handout:
-    """`calendar` adds the long table of every day and machine, which suits a workbook and not a web page."""
-    from dsopt.planning.bookings import pictures
-
-    columns = ["name", "priority", "due", "start", "machine", "visits", "minutes", "days_late", "reason"]
-    means = {"days_late": "Mean days late", "days_waited": "Mean days waited"}
-    means |= {f"{name}_{end}": f"{words}, {end}" for name, words in means.items() for end in ("low", "high")}
-    tables = {
-        "Bookings": plan.bookings[columns],
-        "These requests": plan.outcomes.rename(columns=means),
-        "Held-out test": plan.held_out[[x for x in plan.held_out if "waited" not in x]].rename(columns=means),
-        "Costs": plan.costs,
-        "One more machine": plan.extra_machine.rename(columns=means),
-        "Calendar": plan.calendar() if calendar else pd.DataFrame(),
-    }
-    tables = {name: readable(table) for name, table in tables.items() if not table.empty}
-    headings = {heading for table in tables.values() for heading in table}
-    formats = {
-        x: ".1f" for x in headings if x.startswith(("Mean", "Days saved", "Days late with", "Cost", "Extra"))
-    }
-    formats |= {x: ".0%" for x in headings if x.startswith("On time")} | {"Longest delay (days)": ".0f"}
-    tested = f"Simulations of the next {plan.weeks} weeks, with past requests that were not used for tuning."
-    captions = {
-        "These requests": "How each policy would have served the new requests. Days are calendar days.",
-        "Held-out test": f"{tested} Low and high are the ends of a 95% interval.",
-        "Costs": "The same simulations, with delays weighted by priority. Extra cost is over the policy used.",
-        "One more machine": "The same simulations, with an empty machine added and the policy unchanged.",
-        "Calendar": "The minutes taken once the new requests are booked. Give this sheet as the next plan's calendar.",
-    }
-    charts = [
-        Chart(
-            "How full each working day is, over all machines, before and after these bookings.",
-            partial(pictures.plot_booked_days, plan),
-        ),
-        Chart(
-            "Each dot is a request. Those right of the line start after their due date.",
-            partial(pictures.plot_booking_waits, plan),
-        ),
-    ]
-    if not plan.held_out.empty:
-        charts.append(
-            Chart(f"{tested} Lines are 95% intervals.", partial(pictures.plot_booking_policies, plan))
-        )
+def handout_of(plan: BookingResults, daybook: Daybook, tuned: Tuned) -> Handout:
+    """The manager's page has the day's bookings, moves and warnings. The comparison of policies stands behind it."""
+    bookings = readable(plan.bookings[_BOOKINGS])
+    evidence = _filled(
+        {
+            "These requests": plan.outcomes.rename(columns=_MEANS),
+            "Held-out test": plan.held_out[[x for x in plan.held_out if "waited" not in x]].rename(
+                columns=_MEANS
+            ),
+            "Costs": plan.costs,
+            "One more machine": plan.extra_machine.rename(columns=_MEANS),
+        }
+    )
+    changes = _filled(
+        {
+            "Moved": plan.moved,
+            "Brought forward": plan.brought_forward,
+            "Cancelled": plan.cancelled,
+            "Could start sooner": plan.sooner,
+            "Already booked": plan.repeated,
+        }
+    )
+    calendar = plan.calendar()
+    ledger = ledger_sheets.sheets_for(daybook.ledger, float(calendar["minutes"].sum()))
+    tables = {"Bookings": bookings, **evidence, "Calendar": readable(calendar), **changes, **ledger}
     return Handout(
-        title=f"Bookings from {shown_date(plan._diary.office.first)}",
-        recommendation=plan.summary().replace("\n", "\n\n"),
+        title=f"Bookings from {shown_date(daybook.ledger.today)}",
+        date=long_date(plan.today),
+        recommendation="\n\n".join(words.the_day(plan)),
+        cautions=daybook.cautions,
+        front=_daily_page(bookings, changes),
         tables=tables,
-        charts=charts,
-        formats=formats,
-        captions={name: text for name, text in captions.items() if name in tables},
+        workbook_only=[name for name in tables if name not in evidence],
+        details=[Section("How the days were chosen", text="\n\n".join(words.the_evidence(plan)))],
+        charts=_charts(plan),
+        formats=_formats(list(evidence.values())),
+        captions={name: text for name, text in _captions(plan).items() if name in tables},
         notes=plan.notes,
-        settings=_settings(plan),
-        terms=_terms(plan),
+        settings=_settings(plan, daybook),
+        terms=_terms(plan, tuned),
+        print_front_only=True,
+        keywords=str(stamp_of(daybook.ledger)),
     )
 
 
-def _settings(plan: "BookingPlan") -> dict[str, object]:
-    office = plan._diary.office
+def _filled(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {name: readable(table) for name, table in tables.items() if not table.empty}
+
+
+def _daily_page(bookings: pd.DataFrame, changes: dict[str, pd.DataFrame]) -> list[Section]:
+    """The tables stand below each other, so each ends with its one column of sentences."""
+    if bookings.empty:
+        sections = [Section("New bookings", text="There are none.")]
+    else:
+        sections = [Section("New bookings", bookings)]
+    moved = ["Request", "Priority", "Old date", "New date", "Old machine", "Under way", "Old end", "New end"]
+    sooner = [
+        "Request",
+        "Priority",
+        "Old date",
+        "New date",
+        "Old machine",
+        "Old days late",
+        "New days late",
+        "New end",
+    ]
+    if "Moved" in changes:
+        text = "The old and the new date are those of the first visit that changes."
+        sections.append(Section("Moved because of a closure", changes["Moved"][[*moved, "New visits"]], text))
+    if "Brought forward" in changes:
+        sections.append(Section("Brought forward", changes["Brought forward"][[*sooner, "New visits"]]))
+    if "Cancelled" in changes:
+        sections.append(Section("Cancelled", changes["Cancelled"]))
+    if "Could start sooner" in changes:
+        offers = changes["Could start sooner"][[*sooner, "New visits"]]
+        text = (
+            "Nobody here has been moved. They may compete for the same room, so the most pressing come first."
+        )
+        if len(offers) > _MOST_OFFERS:
+            text += f" The workbook lists all {len(offers):,}."
+        sections.append(Section("Could start sooner, if you choose", offers.head(_MOST_OFFERS), text))
+    return sections
+
+
+def _formats(tables: Sequence[pd.DataFrame]) -> dict[str, str]:
+    headings = {heading for table in tables for heading in table}
+    formats = {
+        x: ".1f" for x in headings if x.startswith(("Mean", "Days saved", "Days late with", "Cost", "Extra"))
+    }
+    return formats | {x: ".0%" for x in headings if x.startswith("On time")} | {"Longest delay (days)": ".0f"}
+
+
+def _tested(plan: BookingResults) -> str:
+    return f"Simulations of the next {plan.weeks} weeks, with past requests that were not used for tuning."
+
+
+def _captions(plan: BookingResults) -> dict[str, str]:
+    return {
+        # The report leaves this sheet to the manager's page, and has these words under a heading of their own.
+        "Bookings": " ".join(words.the_evidence(plan)),
+        "These requests": "How each policy would have served the new requests. Days are calendar days.",
+        "Held-out test": f"{_tested(plan)} Low and high are the ends of a 95% interval.",
+        "Costs": "The same simulations, with delays weighted by priority. Extra cost is over the policy used.",
+        "One more machine": "The same simulations, with an empty machine added and the policy unchanged.",
+        "Calendar": "The sheet Ledger, added up by day and machine. Give the whole workbook to the next plan.",
+        **ledger_sheets.CAPTIONS,
+    }
+
+
+def _charts(plan: BookingResults) -> list[Chart]:
+    def draw(name: str, **axes: object) -> object:
+        # Matplotlib is slow to load, and the workbook has no picture.
+        from dsopt.planning.bookings import pictures
+
+        return getattr(pictures, name)(plan, **axes)
+
+    captions = {
+        "plot_booked_days": "How full each working day is, over all machines, before and after these bookings."
+    }
+    if not plan.bookings.empty:
+        captions["plot_booking_waits"] = (
+            "Each dot is a request. Those right of the line start after their due date."
+        )
+    if not plan.held_out.empty:
+        captions["plot_booking_policies"] = f"{_tested(plan)} Lines are 95% intervals."
+    return [Chart(caption, partial(draw, name)) for name, caption in captions.items()]
+
+
+def _settings(plan: BookingResults, daybook: Daybook) -> dict[str, object]:
+    office = daybook.office
     hours = {
         f"minutes of machine {name}": ", ".join(
             f"{day[:3].title()} {x:g}" for day, x in zip(WEEKDAYS, week, strict=True) if x
@@ -113,23 +198,22 @@ def _settings(plan: "BookingPlan") -> dict[str, object]:
     )
 
 
-def _terms(plan: "BookingPlan") -> dict[str, str]:
+def _terms(plan: BookingResults, tuned: Tuned) -> dict[str, str]:
     terms = {
         "Days late": "Calendar days from the due date to the first visit, or 0 if that is on time.",
         "Cost": f"Days late to the power {POWER}, times the priority's weight, plus a little for each day waited.",
         "First available": "Each request gets the first day on which a machine has room for all of its visits.",
     }
-    if (rule := plan._rules.get("reserved_share")) is not None:
+    if (rule := tuned.policies.get(RESERVED_SHARE)) is not None:
         urgent = ", ".join(
             name for name, most in zip(plan.late_cost, rule.ceilings, strict=True) if most == 1
         )
+        wait = " The others wait until halfway to their due date." if rule.halfway.any() else ""
         terms["Reserved share"] = (
             f"As first available, but {1 - rule.ceilings.min():.0%} of each machine's day is kept for urgent requests "
-            f"({urgent or 'there are none'})."
-            + " The others wait until halfway to their due date."
-            * bool(rule.halfway.any())
+            f"({urgent or 'there are none'}).{wait}"
         )
-    if "prices" in plan._rules:
+    if PRICES in tuned.policies:
         terms["Prices"] = (
             "Each minute has a price that rises as its day fills. A request goes where the cost of its delay plus the "
             "price of its minutes is least, so long courses leave the near days to urgent and short ones."

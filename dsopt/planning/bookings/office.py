@@ -1,82 +1,169 @@
-"""The machines, their hours, the holidays and the standing calendar, as a user gives them."""
+"""The machines, their hours, the holidays and the closures, as a user gives them."""
 
+import datetime
 import numbers
-import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, Ints, as_array, as_count, read_only, require, require_size, suggestion
-from dsopt.errors import DataWarning, InputError
-from dsopt.mdp.office.model import MOST_DAYS, Office, weekday
-from dsopt.mdp.problem import ROUNDING
-from dsopt.planning.bookings.requests import as_days
-from dsopt.tables.cells import as_text, listed, quoted
-from dsopt.tables.reading import described
-from dsopt.tables.spans import read_spans
-from dsopt.tables.stamps import read_dates
-from dsopt.tables.table import Table, read_table
+from dsopt.errors import Finding, InputError
+from dsopt.mdp.office.model import MOST_DAYS
+from dsopt.planning.bookings.ledger import Closures, MachineName, as_days, shown_date
+from dsopt.planning.bookings.ledger_sheets import CLOSURES_LAYOUT
+from dsopt.tables import (
+    Column,
+    FileOptions,
+    Keys,
+    Kind,
+    Reading,
+    TableLike,
+    is_table,
+    read_cells,
+    read_columns,
+)
+from dsopt.tables.cells import as_text, label_key, listed, quoted
 
 MOST_MACHINES = 500
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_USUAL = {
-    "date": "date|day",
-    "machine": "(machine|linac|room|resource|scanner)(name|id|no|number)?",
-    "minutes": "(booked|taken|used)?(minutes|mins?)(booked|taken|used)?|duration|booked",
-}
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+
+DateLike: TypeAlias = str | datetime.date | np.datetime64
+Names: TypeAlias = str | int | Iterable[str | int]
+Week: TypeAlias = ArrayLike | Mapping[str, float]
+Hours: TypeAlias = Week | Sequence[Week] | Mapping[MachineName, Week] | pd.DataFrame
+# A table, or its rows or columns as plain values.
+ClosuresLike: TypeAlias = TableLike | Sequence[Mapping[str, object]] | Mapping[str, object]
 
 
-def shown_date(day: int) -> str:
-    return str(np.datetime64(int(day), "D"))
+def machine_names(
+    machines: int | Iterable[MachineName], seen: Sequence[str], *, are_all: bool = False
+) -> tuple[MachineName, ...]:
+    """A count is numbered from 0, unless the calendar's machines, `seen`, are numbered from 1 or all named.
 
-
-def read_calendar(booked: Any) -> Table | None:
-    """The table of minutes booked already, or None if there are none."""
-    if booked is None or (isinstance(booked, pd.DataFrame) and booked.empty):
-        return None
-    table = read_table(booked, {}, usual=_USUAL, roster=True, offers=("dayfirst",))
-    if missing := [role for role in _USUAL if role not in table.cells]:
-        raise InputError(
-            f"booked has no column {missing[0]!r}; it must have date, machine and minutes. Its columns are "
-            f"{listed([quoted(heading) for heading in table.all_headings], 30)}."
-        )
-    return table
-
-
-def machine_names(machines: Any, calendar: Table | None) -> tuple[Any, ...]:
-    """A count is numbered from 0, unless the calendar numbers its machines from 1 or names them all."""
+    With `are_all`, those were all the machines when the calendar was written.
+    """
     if isinstance(machines, numbers.Real):
-        count = as_count("machines", machines, most=MOST_MACHINES)
-        seen = list(dict.fromkeys(filter(None, calendar.labels("machine")))) if calendar else []
-        if len(seen) == count and not all(label.isdecimal() for label in seen):
-            return tuple(sorted(seen))
-        first = int(str(count) in seen and "0" not in seen)
-        return tuple(range(first, first + count))
-    if isinstance(machines, str) or not np.iterable(machines) or not (names := tuple(machines)):
-        raise InputError(f"machines is {machines!r}; it must be a count, or a list of names.")
+        return _counted(as_count("machines", machines, most=MOST_MACHINES), seen, are_all)
+    if isinstance(machines, str) or not isinstance(machines, Iterable) or not (names := tuple(machines)):
+        raise _refused("machines", repr(machines), "; it must be a count, or a list of names.")
     require_size("The number of machines", len(names), MOST_MACHINES)
-    if len({_key(name) for name in names}) < len(names):
-        raise InputError(
-            f"machines is {listed([quoted(name) for name in names])}; the names must all differ."
-        )
+    if len({label_key(name) for name in names}) < len(names):
+        raise _refused("machines", listed([quoted(name) for name in names]), "; the names must all differ.")
     return names
 
 
-def _key(name: Any) -> str:
-    return as_text(name).casefold()
+def _counted(count: int, seen: Sequence[str], are_all: bool) -> tuple[MachineName, ...]:
+    spellings = list({label_key(name): name for name in reversed(seen)}.values())
+    if all(label.isdecimal() for label in spellings):
+        first = int((are_all or str(count) in seen) and "0" not in seen)
+        return tuple(range(first, first + count))
+    if len(spellings) != count:
+        problem = (
+            f", but the calendar names {len(spellings)}: {listed([quoted(x) for x in sorted(spellings)], 20)}. "
+            "Give the names of all the machines in place of their number."
+        )
+        raise _refused("machines", str(count), problem)
+    return tuple(sorted(spellings))
 
 
-def weekly_hours(capacity: Any, names: tuple[Any, ...]) -> Floats:
+def _refused(argument: str, given: str, problem: str) -> InputError:
+    return InputError(Finding("bad_argument", problem, argument=argument, given=given))
+
+
+def machines_in(reading: Reading, machines: tuple[MachineName, ...]) -> Ints:
+    """The place of each row's machine. An unknown one is an error."""
+    keys = Keys(machines)
+    places = keys.places(reading["machine"])
+    stranger = reading["machine"][places < 0][:1]
+    reading.reject("machine", places < 0, f"is {keys.described(*stranger)}")
+    reading.require_no_faults()
+    return places
+
+
+def read_closures(closed: ClosuresLike, dayfirst: bool | None) -> Reading | None:
+    """None if there are none."""
+    if not is_table(closed):
+        try:
+            is_one_row = isinstance(closed, Mapping) and all(np.ndim(x) == 0 for x in closed.values())
+            closed = pd.DataFrame([closed] if is_one_row else closed)
+        except (TypeError, ValueError):
+            raise _refused("closed", quoted(closed), "; it must be a table with date and machine.") from None
+    if isinstance(closed, pd.DataFrame) and closed.empty:
+        return None
+    return read_columns(closed, CLOSURES_LAYOUT, options=FileOptions(dayfirst=dayfirst))  # type: ignore[arg-type]
+
+
+def closures_in(reading: Reading, machines: tuple[MachineName, ...]) -> Closures:
+    """An empty cell leaves no minutes. Of two rows for one day and machine, the one that leaves less counts."""
+    until = np.where(reading.filled["until"], reading["until"], reading["date"])
+    reading.reject("until", until < reading["date"], "is before the first")
+    too_long = until - reading["date"] > np.timedelta64(MOST_DAYS, "D")
+    reading.reject("until", too_long, "is over ten years after the first")
+    places = machines_in(reading, machines)
+    columns = as_days(reading["date"]), as_days(until), places, np.nan_to_num(reading["minutes"])
+    closures: dict[tuple[int, int], float] = {}
+    for first, last, machine, left in zip(*(column.tolist() for column in columns), strict=True):
+        for date in range(first, last + 1):
+            closures[date, machine] = min(left, closures.get((date, machine), np.inf))
+    return closures
+
+
+def listed_names(given: Names | None) -> list[str]:
+    """One name or several, as text."""
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [text for name in (given if several else [given]) if (text := as_text(name))]  # type: ignore[union-attr]
+
+
+def listed_dates(name: str, given: DateLike | Iterable[DateLike] | None, dayfirst: bool | None) -> Ints:
+    cells = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if given is None or not cells:
+        return np.zeros(0, np.int64)
+    return as_days(read_cells(cells, Column(name, Kind.DATE, filled=True), FileOptions(dayfirst=dayfirst)))
+
+
+def holiday_dates(holidays: DateLike | Iterable[DateLike] | None, dayfirst: bool | None) -> Ints:
+    try:
+        return listed_dates("holidays", holidays, dayfirst)
+    except InputError as error:
+        if not (wrong := error.finding.given):
+            raise
+        problem = f"The list of holidays has {wrong}; each must be a date, such as '2024-12-25'."
+        raise InputError(Finding("bad_argument", problem, argument="holidays")) from None
+
+
+def one_date(name: str, given: DateLike, dayfirst: bool | None = None) -> int:
+    # The two usual forms are read here, as the reader of every other form takes longer than a booking does.
+    if isinstance(given, str) and len(given) == len("2024-01-31") and given[4] == given[7] == "-":
+        with suppress(ValueError):
+            given = datetime.date.fromisoformat(given)
+    if isinstance(given, datetime.date) and given is not pd.NaT:
+        return given.toordinal() - _EPOCH
+    return int(listed_dates(name, [given], dayfirst)[0])
+
+
+def require_not_behind(today: int, ledgers_day: int) -> None:
+    if today < ledgers_day:
+        problem = (
+            f", but the ledger is of {shown_date(ledgers_day)} and knows nothing of the days before that. Give that "
+            "day or a later one, or start from an earlier workbook."
+        )
+        raise InputError(Finding("today_behind", problem, argument="today", given=shown_date(today)))
+
+
+def weekly_hours(capacity: Hours, names: tuple[MachineName, ...]) -> Floats:
     """Minutes, as weekdays from Monday × machines."""
-    keys = [_key(name) for name in names]
+    keys = [label_key(name) for name in names]
     if isinstance(capacity, pd.DataFrame):
         capacity = capacity.to_dict("index")
     elif isinstance(capacity, pd.Series):
         capacity = capacity.to_dict()
     if isinstance(capacity, Mapping) and not all(_weekday(key) is not None for key in capacity):
-        given = {_key(name): hours for name, hours in capacity.items()}
+        given = {label_key(name): hours for name, hours in capacity.items()}
         if set(given) != set(keys):
             raise InputError(
                 f"capacity has the keys {listed([quoted(key) for key in capacity])}; they must be weekdays, or "
@@ -93,16 +180,16 @@ def weekly_hours(capacity: Any, names: tuple[Any, ...]) -> Floats:
     else:
         weeks = [_week("capacity", capacity)] * len(names)
     if not np.any(weeks):
-        raise InputError("capacity is 0 on every day; some machine must have minutes to book.")
+        raise _refused("capacity", "0", " on every day; some machine must have minutes to book.")
     return read_only(np.transpose(weeks))
 
 
-def _weekday(name: Any) -> int | None:
-    text = _key(name)
+def _weekday(name: object) -> int | None:
+    text = label_key(name)
     return next((day for day, full in enumerate(WEEKDAYS) if len(text) >= 3 and full.startswith(text)), None)
 
 
-def _week(name: str, hours: Any) -> Floats:
+def _week(name: str, hours: object) -> Floats:
     """One machine's minutes: a number for Monday to Friday, five or seven from Monday, or a dict by weekday."""
     if isinstance(hours, Mapping):
         if unknown := [key for key in hours if _weekday(key) is None]:
@@ -120,59 +207,3 @@ def _week(name: str, hours: Any) -> Floats:
     week = np.zeros(7)
     week[: minutes.size if minutes.ndim else 5] = np.minimum(minutes, 1e12)
     return week
-
-
-def listed_dates(name: str, given: Any, dayfirst: bool | None) -> Ints:
-    cells = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
-    if given is None or not cells:
-        return np.zeros(0, np.int64)
-    table = Table({name: cells}, {name: name}, [], np.arange(1, len(cells) + 1), None)
-    dates = read_dates(table, name, dayfirst=dayfirst)
-    if np.isnat(dates).any():
-        raise InputError(
-            f"{name} has {cells[np.isnat(dates).argmax()]!r}; each must be a date, such as '2024-12-25'."
-        )
-    return as_days(dates)
-
-
-def minutes_taken(
-    calendar: Table | None, office: Office, names: tuple[Any, ...], dayfirst: bool | None
-) -> Floats:
-    """Working days × machines, from the office's first day. Rows for one day and machine add up."""
-    if calendar is None:
-        return np.zeros((0, len(names)))
-    dates = read_dates(calendar, "date", dayfirst=dayfirst)
-    minutes = read_spans(calendar, "minutes", unit="min", decimal=None, clock="h:mm").seconds / 60
-    places = {_key(name): place for place, name in enumerate(names)}
-    machine = np.array([places.get(_key(label), -1) for label in calendar.labels("machine")])
-    days, faults = as_days(dates), {line: f"the row {reason}" for line, reason in calendar.broken.items()}
-    for role, wrong, words in (
-        ("date", np.isnat(dates), "is no date"),
-        ("date", days > office.first + 2 * MOST_DAYS, "is over twenty years ahead"),
-        ("machine", machine < 0, f"is none of {listed([quoted(name) for name in names])}"),
-        ("minutes", ~((minutes >= 0) & np.isfinite(minutes)), "is no number of 0 or more"),
-    ):
-        for row in np.flatnonzero(wrong):
-            faults.setdefault(
-                int(calendar.lines[row]), f"the {role}, {quoted(calendar.cells[role][row])}, {words}"
-            )
-    if faults:
-        raise InputError(f"booked cannot be read. {described(faults)}")
-    for doubt in calendar.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=3)
-    ahead = (days >= office.first) & (minutes > 0)
-    days, machine, minutes, lines = days[ahead], machine[ahead], minutes[ahead], calendar.lines[ahead]
-    room = office.hours[weekday(days), machine] * office.is_open(days)
-    running = pd.Series(minutes).groupby([days, machine]).cumsum().to_numpy()
-    for row in np.flatnonzero(running > room * (1 + 5 * ROUNDING)):
-        limit = f"has only {room[row]:g}" if room[row] else "is closed that day"
-        where = f"machine {quoted(names[machine[row]])} has {running[row]:g} minutes booked on {shown_date(days[row])}"
-        faults[int(lines[row])] = f"{where}, but {limit}"
-    if faults:
-        raise InputError(
-            f"The calendar in booked is overbooked. {described(faults)} Mend it, or raise capacity."
-        )
-    index = np.searchsorted(office.dates, days)
-    taken = np.zeros((index.max(initial=-1) + 1, len(names)))
-    np.add.at(taken, (index, machine), minutes)
-    return read_only(taken)

@@ -1,16 +1,12 @@
 """Pictures of a booking plan."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dsopt.errors import InputError
+from dsopt.planning.bookings.results import BookingResults
 from dsopt.style import BLUE, GREEN, GREY, ORANGE, RED, axes_or_new, short
-
-if TYPE_CHECKING:
-    from dsopt.planning.bookings.plan import BookingPlan
 
 _COLOURS = {"first_available": GREY, "reserved_share": ORANGE, "prices": BLUE}
 
@@ -19,11 +15,13 @@ def _key_above(ax: Axes) -> None:
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0.2)
 
 
-def plot_booked_days(plan: "BookingPlan", *, ax: Axes | None = None) -> Axes:
+def plot_booked_days(plan: BookingResults, *, ax: Axes | None = None) -> Axes:
     """The share of each working day that was taken already, and the share that the plan adds."""
     ax = axes_or_new(ax, (8.5, 3.6))
     days = plan.calendar().groupby("date")[["minutes", "added", "capacity"]].sum()
-    after, before = (100 * x / days["capacity"] for x in (days["minutes"], days["minutes"] - days["added"]))
+    capacity = days["capacity"].where(days["capacity"] > 0, np.inf)
+    after = 100 * days["minutes"] / capacity
+    before = 100 * (days["minutes"] - days["added"]) / capacity
     edges = np.arange(len(days) + 1) - 0.5
     ax.stairs(after, edges, baseline=before, fill=True, color=BLUE, label="booked by this plan")
     ax.stairs(before, edges, fill=True, color="#bbbbbb", label="booked already")
@@ -34,9 +32,11 @@ def plot_booked_days(plan: "BookingPlan", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_booking_waits(plan: "BookingPlan", *, ax: Axes | None = None) -> Axes:
+def plot_booking_waits(plan: BookingResults, *, ax: Axes | None = None) -> Axes:
     """Each request's start against its due date, by priority."""
     rows = plan.bookings
+    if rows.empty:
+        raise InputError("The plan booked no new request, so there is nothing to draw.")
     names = [name for name in plan.late_cost if (rows["priority"] == name).any()]
     ax = axes_or_new(ax, (8.5, 1.6 + 0.6 * len(names)))
     place = rows["priority"].map({name: place for place, name in enumerate(names)}).to_numpy(float)
@@ -55,16 +55,18 @@ def plot_booking_waits(plan: "BookingPlan", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_booking_policies(plan: "BookingPlan", *, ax: Axes | None = None) -> Axes:
+def plot_booking_policies(plan: BookingResults, *, ax: Axes | None = None) -> Axes:
     """Each policy's mean days late by priority on the held-out requests, with 95% intervals."""
     if plan.held_out.empty:
         raise InputError("The plan has no held-out test to draw, as its past was too short.")
-    ax, policies = axes_or_new(ax, (8.5, 3.6)), plan.held_out.groupby("policy", sort=False)
+    ax = axes_or_new(ax, (8.5, 3.6))
+    policies = plan.held_out.groupby("policy", sort=False)
     width = 0.8 / len(policies)
     for index, (name, rows) in enumerate(policies):
-        late, places = rows["days_late"], np.arange(len(rows)) - 0.4 + (index + 0.5) * width
+        late = rows["days_late"]
+        places = np.arange(len(rows)) - 0.4 + (index + 0.5) * width
         spread = [late - rows["days_late_low"], rows["days_late_high"] - late]
-        label = name.replace("_", " ") + " (used)" * (name == plan.policy)
+        label = name.replace("_", " ") + (" (used)" if name == plan.policy else "")
         bars = ax.bar(
             places, late, width, color=_COLOURS.get(name, GREEN), label=label, yerr=spread, error_kw={"lw": 1}
         )

@@ -1,27 +1,38 @@
 """What `plan_bookings` returns."""
 
+import datetime
 import os
-from dataclasses import dataclass
-from html import escape
+import warnings
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from dsopt.arguments import StaysReadOnly
-from dsopt.mdp.office.model import CoursePolicy, Diary
-from dsopt.planning.bookings import words
+from dsopt.errors import DataWarning
+from dsopt.export.handout import Handout
+from dsopt.mdp.office.model import Diary
+from dsopt.planning.backtest.result import Backtest
+from dsopt.planning.bookings import daily, words
+from dsopt.planning.bookings.backtest import Records, backtest
+from dsopt.planning.bookings.daybook import Daybook
 from dsopt.planning.bookings.desk import Desk
+from dsopt.planning.bookings.handout import handout_of
+from dsopt.planning.bookings.ledger_folder import OLDER_LEDGER, Stamp, passed_over, stamp_of
+from dsopt.planning.bookings.office import DateLike, one_date, require_not_behind
+from dsopt.planning.bookings.requests import RequestLog
+from dsopt.planning.bookings.results import BookingResults
+from dsopt.planning.bookings.tuning import Tuned
+from dsopt.planning.plan import Checked, Plan
+from dsopt.tables import TableLike
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class BookingPlan(StaysReadOnly):
-    """Bookings, with the evidence for the policy that made them. Days are calendar days.
+class BookingPlan(BookingResults, Plan):
+    """A day's bookings and changes, with the evidence for the policy that made them. Days are calendar days.
 
-    `bookings` has a row per request, in the order given, with its `start`, `end`, `machine`, `days_late`,
-    `days_waited` and `reason`. `policy` names the policy used, and `outcomes` says how each policy would have
-    served these same requests.
+    `bookings` has a row per request that was booked, in the order given, with its `start`, `end`, `machine`,
+    `days_late`, `days_waited` and `reason`. `policy` names the policy used, and `outcomes` says how each policy
+    would have served these same requests.
 
     The other tables come from simulations of the next `weeks` weeks, with past requests that no policy was tuned
     on. `held_out` has each policy's lateness by priority, `costs` its cost per request, and `extra_machine` what
@@ -29,67 +40,91 @@ class BookingPlan(StaysReadOnly):
     the past was too short.
     """
 
-    bookings: pd.DataFrame
-    policy: str
-    outcomes: pd.DataFrame
-    held_out: pd.DataFrame
-    costs: pd.DataFrame
-    extra_machine: pd.DataFrame
-    weeks: int
-    machines: tuple[Any, ...]
-    late_cost: dict[str, float]
-    notes: tuple[str, ...]
-    settings: dict[str, Any]
-    _rules: dict[str, CoursePolicy]
+    _tuned: Tuned
     _diary: Diary
+    _records: Records
+    # The stamp of the ledger that the plan started from, if it had one.
+    _given: Stamp | None
 
-    def calendar(self) -> pd.DataFrame:
-        """A row per working day and machine, with its `capacity` and the `minutes` now taken, `added` of them new.
+    def desk(self, *, today: DateLike | None = None) -> Desk:
+        """A desk that books, cancels and closes with this plan's policy, without tuning again. The plan is unchanged.
 
-        Pass it as `booked` to plan the next requests.
+        A later `today` starts a new day there, on which nothing is booked before it.
         """
-        diary, before = self._diary.calendar, self._diary.office.taken
-        days = np.flatnonzero(diary.used.any(axis=1)).max() + 1
-        added = diary.used[:days].copy()
-        added[: len(before)] -= before
-        return pd.DataFrame(
-            {
-                "date": np.repeat(diary.dates[:days], len(self.machines))
-                .astype("datetime64[D]")
-                .astype("datetime64[s]"),
-                "machine": list(self.machines) * days,
-                "minutes": diary.used[:days].ravel(),
-                "added": added.ravel(),
-                "capacity": diary.capacity[:days].ravel(),
-            }
+        daybook = self._daybook.copy()
+        diary = self._diary.copy()
+        if today is not None and (day := one_date("today", today)) != daybook.ledger.today:
+            require_not_behind(day, daybook.ledger.today)
+            daybook = daybook.on(day)
+            daybook.ledger.revision += 1
+            diary = Diary(daybook.room().as_office())
+        priorities = tuple(self.late_cost)
+        return Desk(
+            diary, self._tuned.policy, self.machines, priorities, _daybook=daybook, _write=self._write_with
         )
 
-    def desk(self) -> Desk:
-        """A desk that books further requests with this plan's policy, without tuning again. The plan is unchanged."""
-        return Desk(self._diary.copy(), self._rules[self.policy], self.machines, tuple(self.late_cost))
-
     def summary(self) -> str:
-        """The outcome, and how the policy compares with booking the first available day, in plain words."""
-        return "\n".join(words.paragraphs(self))
+        """What was booked and changed, and how the policy compares with booking the first available day."""
+        return "\n".join([*words.the_day(self), *words.the_evidence(self)])
 
-    def to_xlsx(self, path: str | os.PathLike[str]) -> Path:
-        """A workbook with the bookings, the evidence, the new calendar and a page to print."""
-        from dsopt.export.workbook import write_workbook
-        from dsopt.planning.bookings.handout import handout_of
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of `bookings`."""
+        return self.bookings.copy()
 
-        return write_workbook(handout_of(self), path)
+    def rivals(self) -> pd.DataFrame:
+        """A row per policy, ours first, all scored on the same simulations with held-out requests.
 
-    def to_html(self, path: str | os.PathLike[str]) -> Path:
-        """The same as one web page, which needs no other file."""
-        from dsopt.export.report import write_report
-        from dsopt.planning.bookings.handout import handout_of
+        `cost` is the weighted delay per request, and `extra` a rival's cost less ours. The `verdict` says whether
+        the rival is "worse", "better" or in a "tie", and `tuning` how its settings were chosen.
+        """
+        return self._tuned.rivals()
 
-        return write_report(handout_of(self, calendar=False), path)
+    def backtest(
+        self,
+        later: TableLike | RequestLog | None = None,
+        *,
+        last: int | None = None,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+    ) -> Backtest:
+        """Book each later week of the past as it came, with policies tuned on earlier weeks only.
+
+        It sets what simulations promised beside what happened, for our policy and its rivals. The later half of the
+        weeks is tested, or the `last` so many, or those of the requests in `later`.
+        """
+        return backtest(self._records, later, last=last, time_limit=time_limit, progress=progress)
+
+    def handout(self) -> Handout:
+        return handout_of(self, self._daybook, self._tuned)
+
+    def to_xlsx(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        date: str | datetime.date | None = None,
+        backtest: Checked | None = None,
+    ) -> Path:
+        """Write a workbook with the day's page, the evidence and the ledger. It is the next plan's `booked`.
+
+        It is written whole or not at all. A warning says if its folder has a ledger that this plan has passed over.
+        """
+        is_said = any(caution.code == OLDER_LEDGER for caution in self._daybook.cautions)
+        if self._given is not None and not is_said:
+            for finding in passed_over(Path(path), self._given, stamp_of(self._daybook.ledger)):
+                warnings.warn(finding, DataWarning, stacklevel=2)
+        return super().to_xlsx(path, date=date, backtest=backtest)
+
+    def _write_with(self, daybook: Daybook, path: str | os.PathLike[str]) -> Path:
+        """Write this plan's workbook with a desk's daybook."""
+        is_same = daybook.ledger.revision == self._daybook.ledger.revision
+        plan = replace(
+            self,
+            bookings=daily.bookings_table(daybook),
+            outcomes=self.outcomes if is_same else self.outcomes[:0],
+            notes=(*self.notes, *(x for x in daybook.cautions if x not in self.notes)),
+            _daybook=daybook,
+        )
+        return plan.to_xlsx(path)
 
     def __repr__(self) -> str:
         return self.summary()
-
-    def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{escape(line)}</p>" for line in self.summary().splitlines())
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f'<div class="tex2jax_ignore mathjax_ignore">{lines}<ul>{notes}</ul></div>'

@@ -1,19 +1,20 @@
 """Read a log of requests: when each was made, is ready and is due, its priority, and its visits."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import re
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from dsopt.arguments import Ints, StaysReadOnly, as_number, read_only
-from dsopt.errors import Finding, InputError, Remedy
+from dsopt.arguments import Flags, StaysReadOnly, as_number
+from dsopt.errors import Finding, InputError, Remedy, as_finding
 from dsopt.mdp.office.model import MOST_DAYS
 from dsopt.tables import Column, FileOptions, Kind, Layout, Reading, TableLike, Taken, read_columns
-from dsopt.tables.cells import listed, on_lines
+from dsopt.tables.cells import as_value_text, listed, name_key, on_lines
 from dsopt.tables.options import Sheets, Where
 from dsopt.tables.reader import no_column
 from dsopt.tables.reading import account, described, placed
+from dsopt.tables.values import YES
 
 MOST_VISITS = 1000
 REQUESTS = Layout(
@@ -65,15 +66,21 @@ REQUESTS = Layout(
         Column(
             "machines",
             Kind.LABELS,
-            "(allowed|eligible|permitted)?(machine|linac|scanner|room)s?(allowed)?",
+            "(allowed|eligible|permitted)(machine|linac|scanner|room)s?|(machine|linac|scanner|room)s?allowed|machines",
             "the machines that a request may use",
-            taken=Taken.NEVER,
+            # A column headed Machine may as well say where a request was treated.
+            like="(machine|linac|scanner|room)s?",
             without="a request may be put on any machine",
+        ),
+        Column(
+            "status", Kind.TEXT, "(request|referral|booking)?status|(is)?cancell?ed", taken=Taken.IF_ALONE
         ),
     ),
     call="dsopt.read_requests",
     settings=("visit_minutes",),
+    may_be_empty=True,
 )
+_CANCELLED = re.compile(r"cancel|(cancell?ed|cxl|withdrawn|annul|storn|abgesagt).*")
 _ASSUMED = {"ready": "ready when made", "priority": "of one priority", "visits": "for one visit"}
 
 
@@ -83,8 +90,9 @@ class RequestLog(StaysReadOnly):
 
     `table` has a row per request, with its `line` in the file, `name`, `made`, `ready`, `due`, `priority`,
     `visits` and `minutes`. `faults` says, by line, what is wrong with each row that could not be used. `notes`
-    say how the file was read, and `headings` maps arguments to the columns used. If the machines' column was
-    named, `table` has `machines` too, as typed.
+    say how the file was read, and `headings` maps arguments to the columns used. If the file says which machines a
+    request may use, `table` has `machines` too, as typed. Rows whose status says that they are cancelled are in
+    `cancelled` instead, and need only a name.
     """
 
     table: pd.DataFrame
@@ -92,6 +100,7 @@ class RequestLog(StaysReadOnly):
     source: str
     notes: tuple[str, ...]
     headings: dict[str, str] = field(default_factory=dict)
+    cancelled: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -99,8 +108,9 @@ class RequestLog(StaysReadOnly):
     def summary(self) -> str:
         """One sentence on what was read."""
         if not len(self):
-            return "No request could be read."
-        made, counts = self.table["made"], self.table["priority"].value_counts().sort_index()
+            return "No request could be read." if self.faults else "There are no requests to book."
+        made = self.table["made"]
+        counts = self.table["priority"].value_counts().sort_index()
         kinds = listed([f"{count:,} {name}" for name, count in counts.items()])
         return f"{len(self):,} requests, made from {made.min():%Y-%m-%d} to {made.max():%Y-%m-%d}: {kinds}."
 
@@ -122,6 +132,7 @@ def read_requests(
     minutes: str | None = None,
     name: str | None = None,
     machines: str | None = None,
+    status: str | None = None,
     visit_minutes: float | None = None,
     where: Where | None = None,
     sheet: Sheets | None = None,
@@ -137,31 +148,62 @@ def read_requests(
 ) -> RequestLog:
     """Read requests from a file or a DataFrame, for `plan_bookings`.
 
-    `made` to `name` are headings, needed only where the file's own are not recognised. With no ready date a request
-    is ready when it is made, and with no column of visits it has one. `machines` names the column of
-    machines that a request may use. `visit_minutes` is the length of every visit, for a file that has no column of
-    lengths. The rest are the file options of `read_durations`.
+    `made` to `status` are headings, needed only where the file's own are not recognised. With no ready date a request
+    is ready when it is made, and with no column of visits it has one. Under `machines` stand those that a request may
+    use, or nothing for any. A `status` such as "cancelled" cancels a request. `visit_minutes` is the length of every
+    visit, for a file that has no column of lengths. The rest are the file options of `read_durations`.
     """
     named = {"made": made, "ready": ready, "due": due, "priority": priority, "visits": visits}
-    named |= {"minutes": minutes, "name": name, "machines": machines}
+    named |= {"minutes": minutes, "name": name, "machines": machines, "status": status}
     options = FileOptions(
         where, sheet, encoding, delimiter, hidden, decimal, dayfirst, clock, unit, missing, timezone
     )
     reading = read_columns(path, REQUESTS, named, options)
     frame = _frame(reading, _lengths(reading, visit_minutes))
     _check(reading, frame)
+    gone = _cancelled(reading)
     reading.warn()
-    usable = frame[~frame["line"].isin(reading.faults)].astype({"visits": np.int64}).reset_index(drop=True)
-    return RequestLog(usable, reading.faults, source_name(path), reading.notes, reading.headings)
+    usable = (
+        frame[~frame["line"].isin(reading.faults) & ~gone].astype({"visits": np.int64}).reset_index(drop=True)
+    )
+    cancelled = frame[gone].reset_index(drop=True)
+    return RequestLog(usable, reading.faults, source_name(path), reading.notes, reading.headings, cancelled)
 
 
-def source_name(source: Any) -> str:
+def no_requests() -> RequestLog:
+    return replace(read_requests(pd.DataFrame(columns=["made", "due", "minutes"])), source="none")
+
+
+def source_name(source: object) -> str:
     return "a DataFrame" if isinstance(source, pd.DataFrame) else str(getattr(source, "name", source))
 
 
-def as_days(dates: Any) -> Ints:
-    """Whole days since 1970-01-01."""
-    return read_only(np.asarray(dates).astype("datetime64[D]").astype(np.int64))
+def name_of_line(line: int) -> str:
+    """What a request with no name is called."""
+    return f"line {line}"
+
+
+def _cancelled(reading: Reading) -> Flags:
+    """Which rows are cancelled. What else is wrong with them no longer counts."""
+    if "status" not in reading:
+        return np.zeros(len(reading), bool)
+    ticks = YES if "cancel" in name_key(reading.headings["status"]) else ()
+    texts = [as_value_text(status) for status in reading["status"]]
+    gone = np.array([text in ticks or bool(_CANCELLED.fullmatch(text)) for text in texts], bool)
+    if lines := reading.lines[gone].tolist():
+        for line in lines:
+            reading.faults.pop(line, None)
+        # The reader's own warning, that such rows count like the rest, does not hold here.
+        doubts = reading.table.doubts
+        doubts[:] = [
+            x for x in map(as_finding, doubts) if x.code != "cancelled_rows" or not set(x.lines) <= set(lines)
+        ]
+        problem = (
+            f"The requests on {on_lines(lines)} are marked as cancelled. They are not booked, and any that is in the "
+            "ledger loses its remaining visits."
+        )
+        reading.doubt(Finding("cancelled_rows", problem, lines=lines))
+    return gone
 
 
 def _lengths(reading: Reading, visit_minutes: float | None) -> np.ndarray | float:
@@ -185,7 +227,7 @@ def _frame(reading: Reading, minutes: np.ndarray | float) -> pd.DataFrame:
     names = zip(reading["name"].tolist(), reading.lines.tolist(), strict=True)
     columns = {
         "line": reading.lines,
-        "name": [name or f"line {line}" for name, line in names],
+        "name": [name or name_of_line(line) for name, line in names],
         "made": made.astype("datetime64[s]"),
         "ready": ready.astype("datetime64[s]"),
         "due": due.astype("datetime64[s]"),

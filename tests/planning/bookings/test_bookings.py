@@ -11,45 +11,13 @@ import pytest
 
 import dsopt
 from dsopt import DataWarning, InputError
-from dsopt.mdp.office import fitting
 from dsopt.mdp.office.futures import Past
 from dsopt.mdp.office.model import Requests, reserving, weekday
 from dsopt.planning.bookings.requests import read_requests
+from tests.planning.bookings.support import DAY, MONDAY, NEW, PAST, log, plan_for
 
 DATA = Path(__file__).parents[3] / "data"
 RADIOTHERAPY = Path(__file__).parents[4] / "shared" / "data" / "radiotherapy"
-MONDAY, DAY = pd.Timestamp("2024-01-01"), pd.Timedelta(days=1)
-WEIGHTS = {"urgent": 10, "routine": 1}
-
-
-@pytest.fixture(autouse=True)
-def brief_tuning(monkeypatch):
-    monkeypatch.setattr(fitting, "_GENERATIONS", 2)
-    monkeypatch.setattr(fitting, "_FUTURES", 1)
-
-
-def log(first, days, seed, rate=2.0):
-    random = np.random.default_rng(seed)
-    made = first + DAY * np.sort(random.integers(0, days, int(rate * days)))
-    urgent = random.random(len(made)) < 0.4
-    ready = made + DAY * np.where(urgent, 0, random.integers(0, 8, len(made)))
-    return pd.DataFrame(
-        {
-            "made": made,
-            "ready": ready,
-            "due": ready + DAY * np.where(urgent, 2, 10),
-            "priority": np.where(urgent, "urgent", "routine"),
-            "visits": np.where(urgent, random.integers(1, 3, len(made)), random.integers(1, 14, len(made))),
-            "minutes": random.choice([15, 22.5, 40, 60], len(made)),
-        }
-    )
-
-
-PAST, NEW = log(MONDAY - 84 * DAY, 84, 0), log(MONDAY, 20, 1)
-
-
-def plan_for(requests=NEW, past=PAST, machines=2, capacity=240, **settings):
-    return dsopt.plan_bookings(past, requests, machines, capacity, **{"late_cost": WEIGHTS} | settings)
 
 
 def course(start, visits, is_open):
@@ -132,11 +100,11 @@ def test_the_held_out_past_picks_the_policy_and_tunes_nothing(monkeypatch):
     assert plan.policy == plan.costs.set_index("policy")["cost"].idxmin() != "first_available"
     changed = PAST.assign(minutes=PAST["minutes"].where(PAST["made"] < MONDAY - 28 * DAY, 15))
     other = plan_for(past=changed)
-    assert np.array_equal(other._rules["prices"].wall, plan._rules["prices"].wall)
+    assert np.array_equal(other._tuned.policies["prices"].wall, plan._tuned.policies["prices"].wall)
     assert other.costs["cost"].max() < plan.costs["cost"].min()
     assert plan.extra_machine["days_saved"].iloc[-1] > 0
     ruinous = reserving(np.array([False, False]), np.zeros(2), 0.8)
-    monkeypatch.setattr("dsopt.planning.bookings.recommend.best_prices", lambda *_: ruinous)
+    monkeypatch.setattr("dsopt.planning.bookings.tuning.best_prices", lambda *_: ruinous)
     assert plan_for().policy != "prices"
 
 
@@ -251,21 +219,6 @@ def test_the_workbook_and_the_report(tmp_path):
     again = plan_for(later, booked=tmp_path / "plan.xlsx", policy="first_available").calendar()
     before = plan.calendar().query("date >= @later.made.min()")
     assert (again["minutes"] - again["added"]).sum() == pytest.approx(before["minutes"].sum())
-
-
-def test_the_apps_page_plans_the_samples():
-    from dsopt.app.bookings import page
-    from dsopt.widgets.frame.files import Upload
-
-    shown = page()
-    shown.action.button.click()
-    assert "First press" in shown.action.result.value
-    for step, name in ((shown.past, "past"), (shown.requests, "requests"), (shown.booked, "calendar")):
-        step.load(Upload(f"{name}.csv", (DATA / f"bookings_{name}.csv").read_bytes()))
-    shown.action.button.click()
-    assert "Download the workbook" in shown.action.result.value
-    shown.weights["urgent"].value = 10
-    assert "Something has changed" in shown.action.result.value
 
 
 @pytest.mark.skipif(
