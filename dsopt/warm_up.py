@@ -38,6 +38,7 @@ def _mdp() -> None:
         for method in ("auto", "lagrangian"):
             result = mdp.solve(problem, method=method, progress=False, options={"runs": 2})
         mdp.play(problem, result.policy, periods=2)
+    mdp.solve(mdp.instances.restless_bandit(arms=2), progress=False, options={"size_limit": 0, "runs": 2})
 
 
 def _queueing() -> None:

@@ -19,7 +19,8 @@ SECTIONS = {
     "Caps on overtime": "docs/overtime-risk notebooks/papers/robust_scheduling "
     "docs/allocation notebooks/papers/robust_allocation",
     "Several servers": "docs/multiserver docs/multiserver-paper notebooks/papers/multiserver",
-    "Decisions over time": "docs/mdp notebooks/papers/allocation_scheduling notebooks/papers/advance_scheduling",
+    "Decisions over time": "docs/mdp notebooks/papers/allocation_scheduling notebooks/papers/advance_scheduling "
+    "docs/coupled notebooks/your_own_mdp",
     "Queueing": "docs/queueing notebooks/papers/queueing",
     "Your own research": "docs/formulate docs/comparing notebooks/your_own_method docs/saving docs/batch",
     "Teaching": "docs/explorers notebooks/explore docs/teaching notebooks/course/exercises/*",

@@ -19,7 +19,7 @@ from dsopt.arguments import as_choice, as_count, as_flag, as_number, suggestion
 from dsopt.batch.environment import code_digest, describe_environment
 from dsopt.batch.records import digest_of_value
 from dsopt.batch.workers import PYTHON, cluster_at, gather, task_is_unwanted, why_worker_is_unfit
-from dsopt.comparison.families import family_of, sign_of
+from dsopt.comparison.families import family_of, methods_of, sign_of
 from dsopt.comparison.packing import pack
 from dsopt.comparison.process.supervisor import supervise
 from dsopt.comparison.record import Job, Record
@@ -155,7 +155,7 @@ def _plan(
 ) -> tuple[dict[Key, Job], dict[Key, str]]:
     """The jobs, and the name of each one's file, which changes with anything that could change the run."""
     families = {name: family_of(f"problems[{name!r}]", problem) for name, problem in problems.items()}
-    known = list(dict.fromkeys(method for family in families.values() for method in family.METHODS))
+    known = list(dict.fromkeys(method for family in families.values() for method in methods_of(family)))
     packed = {
         name: pack(f"methods[{name!r}]", _as_method(f"methods[{name!r}]", method, known))
         for name, method in methods.items()

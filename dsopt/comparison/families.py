@@ -13,7 +13,7 @@ _PROBLEMS = {
     "appointments": ("Problem",),
     "allocation": ("Problem",),
     "multiserver": ("Problem",),
-    "mdp": ("AdmissionProblem", "BookingProblem"),
+    "mdp": ("AdmissionProblem", "BookingProblem", "CoupledProblem"),
     "queueing": ("Problem", "CustomProblem"),
 }
 
@@ -31,9 +31,13 @@ def family_of(name: str, problem: Any) -> ModuleType:
 
 def sign_of(problem: Any) -> float:
     """1 where the objective is a cost, and -1 where it is a profit."""
-    return (
-        -1.0 if isinstance(problem, getattr(family_of("problem", problem), "AdmissionProblem", ())) else 1.0
-    )
+    family = family_of("problem", problem)
+    profits = (family.AdmissionProblem, family.CoupledProblem) if family.__name__ == "dsopt.mdp" else ()
+    return -1.0 if isinstance(problem, profits) else 1.0
+
+
+def methods_of(family: ModuleType) -> tuple[str, ...]:
+    return (*family.METHODS, *getattr(family, "COUPLED_METHODS", ()))
 
 
 def true_range(problem: Any, checked: Check) -> tuple[float, float]:

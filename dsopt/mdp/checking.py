@@ -14,11 +14,15 @@ from dsopt.arguments import Ints, as_count
 from dsopt.errors import InputError
 from dsopt.estimate import Estimate
 from dsopt.mdp.auto.value_iteration import ExactPolicy
+from dsopt.mdp.coupled.evaluate import exact_value as exact_coupled_value
+from dsopt.mdp.coupled.exact import ExactCoupledPolicy
+from dsopt.mdp.coupled.policy import CoupledPolicy
+from dsopt.mdp.coupled.problem import CoupledProblem, NoActionFitsError, TabularComponent, tabular_components
 from dsopt.mdp.evaluate import Decides, InvalidDecisionError, checked_decision, period_value
 from dsopt.mdp.policy import Policy
-from dsopt.mdp.problem import BookingProblem, Problem, check_problem
-from dsopt.mdp.result import Solution
-from dsopt.mdp.scoring import NODE_LIMIT, evaluate, play
+from dsopt.mdp.problem import BookingProblem, Problem
+from dsopt.mdp.result import AnyPolicy, Solution
+from dsopt.mdp.scoring import NODE_LIMIT, AnyProblem, check_any_problem, evaluate, play
 from dsopt.result import Check
 
 _MOST_STATES, _MOST_TRANSITIONS = 20_000, 500_000
@@ -33,28 +37,30 @@ class PolicyCheck(Check):
 
 
 def check(
-    problem: Problem, decision: Any, *, runs: int = 200, periods: int | None = None, seed: int = 0
+    problem: AnyProblem, decision: Any, *, runs: int = 200, periods: int | None = None, seed: int = 0
 ) -> PolicyCheck:
-    """Whether a policy keeps within every limit, and its discounted profit or cost from the empty state.
+    """Whether a policy keeps within every limit, and its value as `evaluate` defines it.
 
     `decision` is a result, an object with `decide(state)`, or a plain function of the state. It is tried in
     every state of the simulated runs, which are the same for all policies. The policy of method "exact" is
     tried in every state that it can reach and valued exactly, if those are few enough.
     """
-    check_problem(problem)
+    check_any_problem(problem)
     runs = as_count("runs", runs)
     policy = _as_policy(decision)
     estimate = None
     try:
-        if isinstance(policy, Policy | ExactPolicy):
+        if isinstance(policy, AnyPolicy):
             _require_same_layout(problem, policy.problem)
-        value = _exact_value(problem, policy) if isinstance(policy, ExactPolicy) and not periods else None
+        value = None if periods else _value_if_exact(problem, policy)
         if value is None:
-            if isinstance(policy, Policy) and not _simulators_agree(problem, policy, periods, seed):
+            if isinstance(policy, Policy | CoupledPolicy) and not _simulators_agree(
+                problem, policy, periods, seed
+            ):
                 policy = _Function(policy.decide)
             estimate = evaluate(problem, policy, runs=runs, periods=periods, seed=seed).value
             value = estimate.mean
-    except InvalidDecisionError as fault:
+    except (InvalidDecisionError, NoActionFitsError) as fault:
         return PolicyCheck(False, None, str(fault))
     if math.isinf(value):
         return PolicyCheck(False, value, "The policy pays a reject_cost or delay_cost that is inf.")
@@ -69,7 +75,17 @@ class _Function:
     decide: Callable[..., Any]
 
 
-def _simulators_agree(problem: Problem, policy: Policy, periods: int | None, seed: int) -> bool:
+def _value_if_exact(problem: AnyProblem, policy: Decides) -> float | None:
+    if isinstance(problem, CoupledProblem):
+        if not isinstance(policy, ExactCoupledPolicy):
+            return None
+        return exact_coupled_value(problem, tabular_components(problem, "An exact policy"), policy.decide)
+    return _exact_value(problem, policy) if isinstance(policy, ExactPolicy) else None
+
+
+def _simulators_agree(
+    problem: AnyProblem, policy: Policy | CoupledPolicy, periods: int | None, seed: int
+) -> bool:
     """Whether the plain evaluator confirms the compiled simulator's total for the start of the first run."""
     periods = min(periods or _AUDITED_PERIODS, _AUDITED_PERIODS)
     capped = _Function(partial(policy.decide, node_limit=NODE_LIMIT))
@@ -91,7 +107,20 @@ def _as_policy(decision: Any) -> Decides:
     )
 
 
-def _require_same_layout(problem: Problem, own: Problem) -> None:
+def _shapes(problem: AnyProblem) -> list[tuple[int, ...]]:
+    parts = problem.components if isinstance(problem, CoupledProblem) else ()
+    return [
+        part.reward.shape if isinstance(part, TabularComponent) else part.basis_means.shape for part in parts
+    ]
+
+
+def _require_same_layout(problem: AnyProblem, own: AnyProblem) -> None:
+    if isinstance(problem, CoupledProblem) or isinstance(own, CoupledProblem):
+        if _shapes(own) != _shapes(problem):
+            raise InvalidDecisionError(
+                "The policy was made for a problem with other components, states or actions."
+            )
+        return
     if type(own) is not type(problem) or own.empty_state().shape != problem.empty_state().shape:
         raise InvalidDecisionError(
             f"The policy was made for a {type(own).__name__} with states of shape {own.empty_state().shape}, "

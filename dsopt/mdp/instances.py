@@ -1,4 +1,4 @@
-"""Seeded synthetic instances: those of sections 4.5 and 5.5 of Gocgun and Ghate (2011), and two more."""
+"""Seeded synthetic instances: those of sections 4.5 and 5.5 of Gocgun and Ghate (2011), and some of ours."""
 
 from typing import Any
 
@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, as_count, as_number, as_vector, require_size
-from dsopt.mdp.paper.coupled import CoupledProblem, TabularComponent
+from dsopt.mdp.coupled.instances import (
+    ageing_list,
+    cancellations,
+    restless_bandit,
+    waiting_list,
+    weekly_demand,
+)
+from dsopt.mdp.coupled.problem import CoupledProblem, TabularComponent
 from dsopt.mdp.problem import (
     MOST_ARRIVALS,
     MOST_CELLS,
@@ -17,7 +24,19 @@ from dsopt.mdp.problem import (
     BookingProblem,
 )
 
-__all__ = ["ADMISSION_SETS", "BOOKING_SETS", "admission", "booking", "clinic", "repair_shop"]
+__all__ = [
+    "ADMISSION_SETS",
+    "BOOKING_SETS",
+    "admission",
+    "ageing_list",
+    "booking",
+    "cancellations",
+    "clinic",
+    "repair_shop",
+    "restless_bandit",
+    "waiting_list",
+    "weekly_demand",
+]
 
 # The rows of Tables 1 and 2, as arguments of `admission` and `booking`.
 ADMISSION_SETS: tuple[dict[str, Any], ...] = tuple(

@@ -1,7 +1,8 @@
 """Score policies by simulation from the empty state or a given one, on common random numbers.
 
 `play` runs the plain evaluator of `evaluate.py`. So do `evaluate` and `compare`, except for dsopt's own policies,
-which run on the compiled simulator. That meets the same random numbers and gives the same totals.
+which run on the compiled simulator. That meets the same random numbers and gives the same totals. A
+`CoupledProblem` has two such simulators too, in `coupled/`.
 """
 
 import math
@@ -11,8 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsopt.arguments import Floats, as_choice, as_count, read_only, require_size
+from dsopt.arguments import Floats, as_choice, as_count, read_only, require_size, require_type
 from dsopt.errors import InputError
+from dsopt.mdp.coupled import scoring as coupled
+from dsopt.mdp.coupled.problem import CoupledProblem, checked_state, require_playable
 from dsopt.mdp.decisions import payoffs
 from dsopt.mdp.decisions.machine import Machine
 from dsopt.mdp.evaluate import (
@@ -29,20 +32,22 @@ from dsopt.mdp.evaluate import (
     tally_of_sums,
 )
 from dsopt.mdp.policy import Policy, as_node_limit, scaled
-from dsopt.mdp.problem import AdmissionProblem, Problem, capacity_shares, check_problem
+from dsopt.mdp.problem import AdmissionProblem, BookingProblem, Problem, capacity_shares
+from dsopt.mdp.randomness import stream_of
 from dsopt.mdp.tally import tally_of, tally_row
 from dsopt.solvers.limits import Limits
 
 if TYPE_CHECKING:
     import pandas as pd
 
+AnyProblem = Problem | CoupledProblem
 NODE_LIMIT = 200
 # The compiled simulator returns to Python after about this many periods × cells in a state.
 _STRIDE = 20_000
 
 
 def play(
-    problem: Problem,
+    problem: AnyProblem,
     policy: Decides,
     *,
     periods: int | None = None,
@@ -50,17 +55,31 @@ def play(
     run: int = 0,
     start: Any = None,
 ) -> Run:
-    """Follow a policy through one run, from the state `start` or the empty one. Overbooking is refused."""
+    """Follow a policy through one run, from the state `start` if given. A decision that breaks a limit is refused."""
     _check_policy(problem, policy)
-    draws = Draws(problem, seed, start=start)
     run = as_count("run", run, least=0, most=2**62)
     periods = periods_for(problem, periods)
+    if isinstance(problem, CoupledProblem):
+        return coupled.play(problem, policy.decide, _setting(problem, seed, periods, NODE_LIMIT, start), run)
+    draws = Draws(problem, seed, start=start)
     require_size("periods × the cells in a state", periods * draws.start.size, MOST_KEPT)
     return follow(problem, policy.decide, draws, run, periods)
 
 
-def _check_policy(problem: Problem, policy: object) -> None:
-    check_problem(problem)
+def check_any_problem(problem: object) -> None:
+    require_type("problem", problem, AdmissionProblem, BookingProblem, CoupledProblem)
+
+
+def _setting(
+    problem: CoupledProblem, seed: int, periods: int, node_limit: int, start: object
+) -> coupled.Setting:
+    require_playable(problem)
+    states = None if start is None else checked_state(problem, start, "start")
+    return coupled.Setting(stream_of(seed), periods, node_limit, states)
+
+
+def _check_policy(problem: AnyProblem, policy: object) -> None:
+    check_any_problem(problem)
     if not callable(getattr(policy, "decide", None)):
         raise InputError(
             f"policy is a {type(policy).__name__}; it must have decide(state), as result.policy has."
@@ -167,7 +186,7 @@ def summarised(problem: Problem, parts: list[Outcome], periods: int, node_limit:
 
 
 def evaluate(
-    problem: Problem,
+    problem: AnyProblem,
     policy: Decides,
     *,
     runs: int = 200,
@@ -179,10 +198,14 @@ def evaluate(
     """A policy's value with a 95% interval. One seed gives all policies the same runs.
 
     Every run begins in the state `start`, such as today's calendar with today's requests, or else in the empty one.
+    For a `CoupledProblem` the default is a state drawn from the weights.
     """
     _check_policy(problem, policy)
     periods = periods_for(problem, periods)
     node_limit = as_node_limit(node_limit)
+    if isinstance(problem, CoupledProblem):
+        runs = require_runs(runs, periods, len(problem.capacity))
+        return coupled.evaluate(problem, policy, _setting(problem, seed, periods, node_limit, start), runs)
     chosen = range(require_runs(runs, periods, problem.types + problem.resources))
     draws = Draws(problem, seed, start=start)
     outcome = simulate(problem, policy, draws, chosen, periods, node_limit, Limits(progress=False))
@@ -190,7 +213,7 @@ def evaluate(
 
 
 def compare(
-    problem: Problem,
+    problem: AnyProblem,
     policies: Mapping[str, Decides],
     *,
     runs: int = 200,
@@ -217,10 +240,11 @@ def compare(
     if by != "policy":
         tables = [score.by_type() if by == "type" else score.by_resource() for score in scored]
         return pd.concat(tables, keys=list(policies), names=["policy"])
+    sense = -1.0 if isinstance(problem, BookingProblem) else 1.0
     rows = []
     for score in scored:
         with np.errstate(invalid="ignore"):
-            gain = mean_of(payoffs.sense(problem) * (score.totals - scored[0].totals) + 0.0)
+            gain = mean_of(sense * (score.totals - scored[0].totals) + 0.0)
         percent = 100 * gain.mean / abs(scored[0].value.mean) if scored[0].value.mean else math.nan
         rows.append([*vars(score.value).values(), *vars(gain).values(), percent, score.unproven])
     columns = ["value", "low", "high", "gain", "gain_low", "gain_high", "gain_percent", "unproven"]

@@ -9,6 +9,8 @@ import numpy as np
 from dsopt.arguments import as_flag, as_number
 from dsopt.errors import DsoptWarning, InputError
 from dsopt.estimate import Estimate
+from dsopt.mdp.coupled import solve as coupled
+from dsopt.mdp.coupled.problem import CoupledProblem
 from dsopt.mdp.decisions import payoffs
 from dsopt.mdp.evaluate import Draws, Evaluation, follow, periods_for, require_runs
 from dsopt.mdp.methods import TABLE, find_policy
@@ -22,8 +24,8 @@ from dsopt.mdp.relaxation.perfect_information import (
     planner_size,
     unlimited_value,
 )
-from dsopt.mdp.result import Found, Solution
-from dsopt.mdp.scoring import simulate, summarised
+from dsopt.mdp.result import Found, Solution, chance_excess, simulation_caveats
+from dsopt.mdp.scoring import AnyProblem, check_any_problem, simulate, summarised
 from dsopt.solvers.limits import Limits
 from dsopt.solvers.verdict import judge
 
@@ -37,7 +39,7 @@ _NEAR_ZERO, _PATH_SIZE, _PATHS_SIZE = 0.1, 30_000, 450_000
 
 
 def solve(
-    problem: Problem,
+    problem: AnyProblem,
     *,
     method: str = "auto",
     time_limit: float | None = None,
@@ -47,54 +49,72 @@ def solve(
     progress: bool | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Solution:
-    """A policy, its value from the empty state, and a proven bound on the best value."""
-    check_problem(problem)
+    """A policy, its value, and a proven bound on the best value.
+
+    Admission and booking start from the empty state, and take the methods in `METHODS`. A `CoupledProblem` starts
+    from a state drawn from its components' weights, and takes those in `COUPLED_METHODS`.
+    """
+    check_any_problem(problem)
+    with Limits(time_limit=time_limit, gap=gap, solver=solver, seed=seed, progress=progress) as limits:
+        if isinstance(problem, CoupledProblem):
+            return coupled.solve(problem, method, options, limits)
+        return _solve(problem, method, _checked_settings(problem, method, options), limits)
+
+
+def _checked_settings(problem: Problem, method: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
+    if isinstance(method, str) and method == "whittle":
+        raise InputError(
+            "method 'whittle' takes a CoupledProblem that is a restless bandit; use method 'auto'."
+        )
     settings = TABLE.settings(method, options)
     require_runs(
         settings["runs"], periods_for(problem, settings["periods"]), problem.types + problem.resources
     )
     if settings.get("artificial_cost") is not None and not isinstance(problem, BookingProblem):
         warnings.warn(
-            "artificial_cost has no effect: only booking has an artificial action.", DsoptWarning, 2
+            "artificial_cost has no effect: only booking has an artificial action.", DsoptWarning, 3
         )
-    with Limits(time_limit=time_limit, gap=gap, solver=solver, seed=seed, progress=progress) as limits:
-        TABLE.require(method, problem, limits.solver)
-        # Value iteration needs no simulation afterwards, so it may have all the time.
-        share = 1.0 if method == "exact" else 0.7
-        search = limits.main_phase(share * limits.remaining)
-        found = find_policy(problem, method, settings, limits if method == "exact" else search)
-        cut_short = search.stopped
-        objective, bound, evaluation = found.value, found.bound, None
-        if bound is None or objective != bound:
-            bound = _tightest(problem, bound, _bound(problem, limits.phase(0.5 * limits.remaining)))
-        if objective is None and np.isfinite(bound):
-            evaluation = _score(problem, found, settings, limits)
-            objective = evaluation.value.mean
-            if np.isfinite(objective) and abs(objective - bound) <= _noise(problem, evaluation, bound):
-                objective = _tightest(problem, objective, bound)
-        stop = limits.why_stopped if cut_short or limits.stopped else ""
-        if objective is None or np.isinf(objective):
-            objective, estimate, remarks = None, None, [stop, _forbidden(bound)]
-        else:
-            estimate = _foresight(problem, settings, evaluation, bound, limits)
-            remarks = [stop, _caveats(problem, evaluation, objective, bound, estimate), found.note]
-        verdict = judge(
-            objective,
-            bound,
-            limits,
-            " ".join(filter(None, remarks)),
-            maximise=payoffs.sense(problem) > 0,
-            estimated=evaluation is not None,
-        )
-        return Solution(
-            **verdict.fields(limits),
-            method=method,
-            solver=found.solver,
-            policy=found.policy,
-            evaluation=evaluation,
-            perfect_information=estimate,
-            history=found.history,
-        )
+    return settings
+
+
+def _solve(problem: Problem, method: str, settings: Mapping[str, Any], limits: Limits) -> Solution:
+    TABLE.require(method, problem, limits.solver)
+    # Value iteration needs no simulation afterwards, so it may have all the time.
+    share = 1.0 if method == "exact" else 0.7
+    search = limits.main_phase(share * limits.remaining)
+    found = find_policy(problem, method, settings, limits if method == "exact" else search)
+    cut_short = search.stopped
+    objective, bound, evaluation = found.value, found.bound, None
+    if bound is None or objective != bound:
+        bound = _tightest(problem, bound, _bound(problem, limits.phase(0.5 * limits.remaining)))
+    if objective is None and np.isfinite(bound):
+        evaluation = _score(problem, found, settings, limits)
+        objective = evaluation.value.mean
+        if np.isfinite(objective) and abs(objective - bound) <= chance_excess(problem, evaluation, bound):
+            objective = _tightest(problem, objective, bound)
+    stop = limits.why_stopped if cut_short or limits.stopped else ""
+    if objective is None or np.isinf(objective):
+        objective, estimate, remarks = None, None, [stop, _forbidden(bound)]
+    else:
+        estimate = _foresight(problem, settings, evaluation, bound, limits)
+        remarks = [stop, _caveats(problem, evaluation, objective, bound, estimate), found.note]
+    verdict = judge(
+        objective,
+        bound,
+        limits,
+        " ".join(filter(None, remarks)),
+        maximise=payoffs.sense(problem) > 0,
+        estimated=evaluation is not None,
+    )
+    return Solution(
+        **verdict.fields(limits),
+        method=method,
+        solver=found.solver,
+        policy=found.policy,
+        evaluation=evaluation,
+        perfect_information=estimate,
+        history=found.history,
+    )
 
 
 def allp_value(
@@ -130,14 +150,6 @@ def _tightest(problem: Problem, *values: float | None) -> float:
     """The least of profits, or the greatest of costs."""
     known = [value for value in values if value is not None]
     return min(known) if payoffs.sense(problem) > 0 else max(known)
-
-
-def _noise(problem: Problem, evaluation: Evaluation, bound: float) -> float:
-    """How far a simulated mean may pass a true bound, by chance and for want of the later periods."""
-    tail = problem.discount**evaluation.periods
-    if tail > 0.01 or len(evaluation.totals) < 30:
-        return np.inf
-    return 1.5 * (evaluation.value.high - evaluation.value.low) + 10 * tail * abs(bound)
 
 
 def _bound(problem: Problem, limits: Limits) -> float:
@@ -207,18 +219,7 @@ def _caveats(
 ) -> str:
     if evaluation is None:
         return "The policy is at least as good as the objective says."
-    text = (
-        "A better policy may exist. The objective is an estimate from "
-        f"{len(evaluation.totals)} runs of {evaluation.periods} periods."
-    )
-    if objective != evaluation.value.mean:
-        text += f" Their mean, {evaluation.value.mean:.6g}, is past the bound, so the objective is the bound."
-    if (tail := problem.discount**evaluation.periods) > 0.01:
-        text += f" They leave out {tail:.0%} of the discounted weight; raise periods or time_limit."
-    if evaluation.unproven:
-        text += (
-            f" In them {evaluation.unproven:.1%} of decisions stopped at node_limit={evaluation.node_limit}."
-        )
+    text = simulation_caveats(problem, evaluation, objective)
     if np.isinf(problem.reject_cost).any():
         text += " No run rejected a request whose reject_cost is inf, but that is not proven for all runs."
     if bound == 0 != objective:

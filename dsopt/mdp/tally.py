@@ -67,6 +67,8 @@ class Reports:
         import pandas as pd
 
         tally = self._counted()
+        if not tally.requests.shape[1]:
+            raise InputError("A CoupledProblem has no types of request to report on; use by_resource().")
         rows = [
             _columns("wait", estimate_ratio(waited, booked))
             | _columns("within_target", estimate_ratio(timely, requests, 1.0))

@@ -1,4 +1,4 @@
-"""Pictures of admission and booking policies."""
+"""Pictures of admission and booking policies, and of those for any weakly coupled MDP."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from dsopt.arguments import as_count, require_type
 from dsopt.errors import InputError
-from dsopt.mdp import BookingProblem, Explanation, Run
+from dsopt.mdp import BookingProblem, CoupledProblem, Explanation, Run
+from dsopt.mdp.coupled.evaluate import usage_by_component
 from dsopt.mdp.problem import Problem, capacity_shares, check_problem, committed
 from dsopt.plots.style import BLUE, GREY, MARKERS, ORANGE, PALETTE, axes_or_new, plain
 
@@ -24,9 +25,11 @@ __all__ = [
     "plot_gains",
     "plot_prices",
     "plot_rejections",
+    "plot_usage",
     "plot_waits",
 ]
 
+_MOST_GROUPS = 5
 _HATCHES = ("", "//", "..", "xx")
 
 
@@ -97,6 +100,37 @@ def plot_calendar(
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=label, ylabel=f"Resource {resource + 1} in use (%)", ylim=(0, 105))
     if legend and problem.types <= 2 * len(PALETTE):
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), reverse=True, fontsize="small")
+    return ax
+
+
+def plot_usage(
+    problem: CoupledProblem, run: Run, *, resource: int = 0, legend: bool = True, ax: Axes | None = None
+) -> Axes:
+    """Who uses a resource in each period of a run from `play`. Many components are shown in a few groups."""
+    require_type("problem", problem, CoupledProblem)
+    require_type("run", run, Run)
+    if as_count("resource", resource, least=0) >= len(problem.capacity):
+        raise InputError(f"resource is {resource}; it must be below {len(problem.capacity)}.")
+    ax = axes_or_new(ax)
+    periods = np.arange(1, len(run.states) + 1)
+    steps = zip(run.states.tolist(), run.decisions.tolist(), strict=True)
+    usage = np.array([usage_by_component(problem, states, actions)[:, resource] for states, actions in steps])
+    count = len(problem.components)
+    above, below = np.zeros((2, len(periods)))
+    for colour, group in zip(
+        PALETTE, np.array_split(np.arange(count), min(count, _MOST_GROUPS)), strict=False
+    ):
+        used = usage[:, group].sum(axis=1)
+        label = f"component {group[0] + 1}" if len(group) == 1 else f"{group[0] + 1} to {group[-1] + 1}"
+        ax.bar(periods, used, bottom=np.where(used < 0, below, above), color=colour, label=label)
+        above += np.maximum(used, 0)
+        below += np.minimum(used, 0)
+    ax.axhline(problem.capacity[resource], color=GREY, linestyle="--", linewidth=1, label="capacity")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set_ylim(bottom=1.05 * below.min(), top=1.05 * max(above.max(), problem.capacity[resource]) or 1)
+    ax.set(xlabel="Period", ylabel=f"Units of resource {resource + 1} in use")
+    if legend:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), reverse=True, fontsize="small")
     return ax
 

@@ -103,6 +103,8 @@ def _mdp(rng, known):
         mdp.play(booking, exact.policy, periods=3),
         priced.policy.explain(admission.empty_state()),
         mdp.solve_allp(shop),
+        mdp.solve(shop).policy,
+        mdp.solve_llp(shop).policy,
         mdp.StateAction(1.0, [1], [1, 2], [0, 1]),
     ]
 

@@ -40,6 +40,7 @@ CASES = {
         lambda x: mdp.BookingProblem(ASKS, 1, [2], [[0, 5], [0, 1]], [9, 3], discount=x),
         *("discount", 0.85, 0.6),
     ),
+    "coupled": (lambda x: mdp.CoupledProblem(mdp.instances.repair_shop().components, x), "capacity", 1, 2),
     "admission": (lambda x: mdp.AdmissionProblem(ASKS, ASKS, 1, [1], [1, 2], x), "reject_cost", 0, 9),
 }
 FAMILIES = {family.__name__: family for family in (allocation, appointments, mdp, multiserver, queueing)}

@@ -49,7 +49,7 @@ STYLE = """<style>
 .dsopt pre { line-height: 1.35; margin: 4px 0 12px; overflow-x: auto; }
 .dsopt .dsopt-table { max-height: 26em; overflow: auto; line-height: 1.6; }
 .dsopt summary { display: list-item; cursor: pointer; }
-.dsopt table { border-collapse: collapse; }
+.dsopt table { border-collapse: collapse; overflow-wrap: normal; }
 .dsopt th, .dsopt td { padding: 0 12px; text-align: right; border-bottom: 1px solid rgba(128, 128, 128, 0.25); }
 .dsopt a[download] { display: inline-block; padding: 2px 12px; margin: 4px 8px 4px 0; border-radius: 4px;
   color: white; background: #0072B2; }

@@ -12,7 +12,7 @@ from dsopt import allocation, appointments, mdp, multiserver, queueing
 from dsopt.errors import InputError
 from dsopt.plots.allocation import plot_loads
 from dsopt.plots.appointments import plot_slots
-from dsopt.plots.mdp import plot_calendar
+from dsopt.plots.mdp import plot_calendar, plot_usage
 from dsopt.plots.multiserver import plot_gantt
 from dsopt.plots.queueing import plot_line
 from dsopt.plots.style import BLUE
@@ -49,7 +49,7 @@ def family_of(problem: Any) -> Family:
             return family
     raise InputError(
         f"problem is a {type(problem).__name__}; it must be a Problem of appointments, allocation, multiserver or "
-        "queueing, a queueing.CustomProblem, or an AdmissionProblem or BookingProblem of mdp."
+        "queueing, a queueing.CustomProblem, or an AdmissionProblem, BookingProblem or CoupledProblem of mdp."
     )
 
 
@@ -116,6 +116,13 @@ def _draw_calendar(ax: Axes, answer: Answer, previous: Answer | None) -> None:
         key(ax, 8)
 
 
+def _draw_usage(ax: Axes, answer: Answer, previous: Answer | None) -> None:
+    run = mdp.play(answer.problem, answer.result.policy, periods=_PERIODS)
+    plot_usage(answer.problem, run, legend=False, ax=ax)
+    heading(ax, f"{_PERIODS} simulated periods")
+    key(ax, 6)
+
+
 def _draw_staffing(ax: Axes, answer: Answer, previous: Answer | None) -> None:
     servers, places = answer.result.servers, np.arange(len(answer.result.servers))
     if isinstance(answer.problem, queueing.Problem):
@@ -165,6 +172,7 @@ _FAMILIES: dict[Any, Family] = {
     ),
     mdp.BookingProblem: Family(mdp, "Discounted cost", lambda result: {}, _draw_calendar),
     mdp.AdmissionProblem: Family(mdp, "Discounted profit", lambda result: {}, _draw_calendar),
+    mdp.CoupledProblem: Family(mdp, "Discounted reward", lambda result: {}, _draw_usage),
     (queueing.Problem, queueing.CustomProblem): Family(
         queueing, "Cost of the staffing", _staffing, _draw_staffing
     ),

@@ -1,0 +1,1 @@
+"""Any weakly coupled MDP: the general model, its methods and its simulators."""
