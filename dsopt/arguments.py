@@ -42,11 +42,11 @@ class StaysReadOnly:
             array.setflags(write=False)
 
 
-def _parts(value: Any) -> Iterable[Any]:
+def _parts(value: object) -> Iterable[object]:
     return value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
 
 
-def set_fields(instance: object, **fields: Any) -> None:
+def set_fields(instance: object, **fields: object) -> None:
     """Store validated values on a frozen dataclass."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
@@ -63,7 +63,7 @@ def require(name: str, values: ArrayLike, valid: ArrayLike, rule: str) -> None:
     raise InputError(f"{entry} is {'NaN' if np.isnan(value) else format(value, 'g')}; it must be {rule}.")
 
 
-def as_array(name: str, value: Any, *, nonnegative: bool = False, infinite: bool = False) -> Floats:
+def as_array(name: str, value: object, *, nonnegative: bool = False, infinite: bool = False) -> Floats:
     """Numbers of any shape, never NaN. `infinite` lets ±inf through."""
     if value is None or isinstance(value, str | bytes):
         raise InputError(f"{name} is {value!r}; it must be numeric.")
@@ -85,7 +85,7 @@ def as_array(name: str, value: Any, *, nonnegative: bool = False, infinite: bool
 
 def as_vector(
     name: str,
-    value: Any,
+    value: object,
     size: int | None = None,
     *,
     per: str = "job",
@@ -110,7 +110,7 @@ def as_vector(
 
 def as_matrix(
     name: str,
-    value: Any,
+    value: object,
     shape: tuple[int, int] | None = None,
     *,
     layout: str,
@@ -128,7 +128,7 @@ def as_matrix(
     return array
 
 
-def as_number(name: str, value: Any, *, nonnegative: bool = False, positive: bool = False) -> float:
+def as_number(name: str, value: object, *, nonnegative: bool = False, positive: bool = False) -> float:
     array = as_array(name, value, nonnegative=nonnegative)
     if array.ndim:
         raise InputError(f"{name} has shape {array.shape}; it must be one number.")
@@ -137,7 +137,7 @@ def as_number(name: str, value: Any, *, nonnegative: bool = False, positive: boo
     return float(array)
 
 
-def as_probability(name: str, value: Any, *, zero: bool = True, one: bool = True) -> float:
+def as_probability(name: str, value: object, *, zero: bool = True, one: bool = True) -> float:
     """A number between 0 and 1. `zero` and `one` say whether the ends are allowed."""
     number = as_number(name, value)
     inside = 0 < number < 1 or (zero and number == 0) or (one and number == 1)
@@ -166,7 +166,7 @@ def as_whole(name: str, array: Floats) -> Ints:
     return read_only(array.astype(np.int64))
 
 
-def as_flag(name: str, value: Any) -> bool:
+def as_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} is {value!r}; it must be True or False.")
     return bool(value)
@@ -179,7 +179,7 @@ def suggestion(word: object, known: Iterable[str], *, likeness: float = 0.6) -> 
     return f" Did you mean {lowered[near[0]]!r}?" if near else ""
 
 
-def as_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+def as_choice(name: str, value: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
@@ -187,7 +187,7 @@ def as_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     return value
 
 
-def require_type(name: str, value: Any, *kinds: type) -> None:
+def require_type(name: str, value: object, *kinds: type) -> None:
     if not isinstance(value, kinds):
         listed = " or ".join(kind.__name__ for kind in kinds)
         raise InputError(f"{name} is a {type(value).__name__}; it must be a {listed}.")

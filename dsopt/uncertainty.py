@@ -6,7 +6,6 @@ otherwise.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +43,7 @@ __all__ = [
 MOST_WITH_COVARIANCE = 5000
 
 
-def _per_job(**values: Any) -> dict[str, Floats]:
+def _per_job(**values: ArrayLike) -> dict[str, Floats]:
     """Vectors of one length, which the first argument that is not a scalar sets."""
     arrays = {name: as_array(name, value) for name, value in values.items()}
     leader = next((name for name, array in arrays.items() if array.ndim), next(iter(arrays)))

@@ -24,7 +24,7 @@ TEXT_KEY = "dsopt_text"
 _MOST_ROWS = 100
 
 
-def show_text(value: Any) -> None:
+def show_text(value: object) -> None:
     """Display a value or a sentence. `dsopt run` also prints it in the terminal, as `print` would."""
     from IPython.display import display
 

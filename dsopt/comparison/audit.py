@@ -5,6 +5,7 @@ refutes stands, which does not prove it.
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from dsopt.comparison.record import Record
 _RELATIVE, _ABSOLUTE = 1e-5, 1e-6
 
 
-def audit(runs: list[tuple[Any, Record]], sign: float) -> list[tuple[Record, bool]]:
+def audit(runs: list[tuple[Hashable, Record]], sign: float) -> list[tuple[Record, bool]]:
     """For each (method, record) of one problem: the record without its false claims, and whether it had any."""
     valid = [(method, record) for method, record in runs if record.valid and record.objective is not None]
     winner = min(valid, key=lambda run: _as_costs(run[1], sign)[1], default=None)
@@ -32,7 +33,7 @@ def _exceeds(cost: float, limit: float, share: float = 0.0) -> bool:
     return cost - limit > (share + _RELATIVE) * max(abs(cost), abs(limit)) + _ABSOLUTE
 
 
-def _audited(record: Record, winner: tuple[Any, Record] | None, sign: float) -> tuple[Record, bool]:
+def _audited(record: Record, winner: tuple[Hashable, Record] | None, sign: float) -> tuple[Record, bool]:
     faults, changes = [], dict[str, Any]()
     least, claimed = _as_costs(record, sign)[0], record.claimed_objective
     if record.status == "invalid" and record.claimed_status == "optimal":

@@ -1,7 +1,6 @@
 """Checks for lesson 2. Worst cases come from enumeration or from `bounds`, never from Scarf's formula."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ def _worst_overrun(mean: float, std: float, slot: float) -> float:
     return worst
 
 
-def _as_chances(returned: Any, points: Floats, mean: float, std: float) -> Floats:
+def _as_chances(returned: object, points: Floats, mean: float, std: float) -> Floats:
     chances = numbers(returned, points.shape, "The chances")
     expect(chances.min() > -1e-6, f"One chance is {chances.min():.3g}. Chances cannot be negative.")
     expect(close(chances.sum(), 1), f"Your chances add up to {chances.sum():.4g}. They must add up to 1.")

@@ -1,7 +1,5 @@
 """Checks for lesson 1. Answers are played out on the clock, which uses no recursion in the waits."""
 
-from typing import Any
-
 import numpy as np
 
 from dsopt import appointments
@@ -21,7 +19,7 @@ def played(slots: Floats, days: Floats, overtime_cost: float = 1) -> appointment
     return appointments.evaluate(problem, np.append(0, ends[:-1]), days)
 
 
-def as_slots(returned: Any, people: int, horizon: float) -> Floats:
+def as_slots(returned: object, people: int, horizon: float) -> Floats:
     slots = numbers(returned, (people,), "The slots")
     expect(slots.min() > -1e-4, f"One slot is {slots.min():.3g}. Slots cannot be negative.")
     expect(

@@ -26,12 +26,12 @@ class Exercise(NamedTuple):
     first_hint: str
 
 
-def expect(holds: Any, otherwise: str) -> None:
+def expect(holds: object, otherwise: str) -> None:
     if not holds:
         raise CheckFailed(otherwise)
 
 
-def ask(answer: Answer, *arguments: Any) -> Any:
+def ask(answer: Answer, *arguments: object) -> Any:
     """Call a student's function on copies, so that one that changes its input cannot change the check."""
     returned = answer(*(each.copy() if isinstance(each, np.ndarray | list) else each for each in arguments))
     expect(returned is not None, "Your function gives None. Does it end with `return`?")
@@ -46,7 +46,7 @@ def pair(returned: Any, names: str) -> tuple[Any, Any]:
     return first, second
 
 
-def numbers(returned: Any, shape: tuple[int, ...] | None, name: str) -> Floats:
+def numbers(returned: object, shape: tuple[int, ...] | None, name: str) -> Floats:
     """`returned` as finite numbers of that shape. With None, a list of any length will do."""
     try:
         array = np.asarray(list(returned) if isinstance(returned, set) else returned, dtype=np.float64)
@@ -59,7 +59,7 @@ def numbers(returned: Any, shape: tuple[int, ...] | None, name: str) -> Floats:
     return array
 
 
-def number(returned: Any, name: str) -> float:
+def number(returned: object, name: str) -> float:
     return float(numbers(returned, (), name))
 
 

@@ -9,7 +9,8 @@ import json
 import os
 import re
 from pathlib import Path
-from typing import Any
+
+from nbformat import NotebookNode
 
 from dsopt.errors import InputError
 
@@ -47,7 +48,7 @@ def write_sheets(folder: str | os.PathLike[str], *, force: bool = False) -> list
     return list(sheets)
 
 
-def read_notebook(path: Path) -> Any:
+def read_notebook(path: Path) -> NotebookNode:
     import nbformat
 
     try:
@@ -56,7 +57,7 @@ def read_notebook(path: Path) -> Any:
         raise InputError(f"{path} is not a Jupyter notebook.") from None
 
 
-def _sheet(solution: Path) -> Any:
+def _sheet(solution: Path) -> NotebookNode:
     notebook = read_notebook(solution)
     for position, cell in enumerate(notebook.cells, start=1):
         tags, where = cell.metadata.get("tags", []), f"Cell {position} of {solution}"
@@ -83,7 +84,7 @@ def _blanked(source: str, tags: list[str], where: str) -> str:
     return blanked
 
 
-def _digest(notebook: Any) -> str:
+def _digest(notebook: NotebookNode) -> str:
     return hashlib.sha256(json.dumps([cell.source for cell in notebook.cells]).encode()).hexdigest()[:16]
 
 

@@ -1,7 +1,8 @@
 """Pictures of worst-case bounds: critical activities, likely matches, and one bound against another."""
 
+from collections.abc import Hashable
 from graphlib import TopologicalSorter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
@@ -22,13 +23,13 @@ __all__ = ["plot_chances", "plot_criticality", "plot_ranges"]
 _MOST_LABELS = 40
 
 
-def _places(arcs: tuple[tuple[Any, Any], ...]) -> dict[Any, tuple[float, float]]:
+def _places(arcs: tuple[tuple[Hashable, Hashable], ...]) -> dict[Hashable, tuple[float, float]]:
     """Each event at the largest number of activities before it, with events of one depth spread out."""
-    sorter: TopologicalSorter[Any] = TopologicalSorter()
+    sorter: TopologicalSorter[Hashable] = TopologicalSorter()
     for tail, head in arcs:
         sorter.add(head, tail)
     sorter.prepare()
-    places: dict[Any, tuple[float, float]] = {}
+    places: dict[Hashable, tuple[float, float]] = {}
     depth = 0
     while events := sorter.get_ready():
         # The zigzag fans out the arcs that skip a depth.
@@ -45,7 +46,7 @@ def plot_criticality(project: ProjectBound, *, ax: Axes | None = None) -> Axes:
     """The network. The darker and thicker an activity, the likelier it is to lie on the longest path."""
     ax, places = axes_or_new(ax, (8.0, 4.0)), _places(project.arcs)
     small, shades = len(places) <= _MOST_LABELS, ScalarMappable(Normalize(0, 1), colormaps["viridis_r"])
-    drawn: dict[tuple[Any, Any], int] = {}
+    drawn: dict[tuple[Hashable, Hashable], int] = {}
     for arc, chance in sorted(zip(project.arcs, project.criticality, strict=True), key=lambda pair: pair[1]):
         drawn[arc] = drawn.get(arc, -1) + 1
         bend = (0.25 if places[arc[1]][0] - places[arc[0]][0] > 1 else 0.0) + 0.15 * drawn[arc]

@@ -5,7 +5,7 @@ minimise cost'x  subject to  (rows x + offset) in a cone, for each constraint.
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import clarabel
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, Ints
 from dsopt.solvers.choice import choose_solver
-from dsopt.solvers.clarabel_call import Ending, run_clarabel
+from dsopt.solvers.clarabel_call import Ending, Setting, run_clarabel
 from dsopt.solvers.limits import Limits
 
 Cone = Literal["zero", "nonnegative", "second-order", "psd"]
@@ -86,7 +86,7 @@ class ConeProgram:
         self._height += len(offset)
         return slice(self._height - len(offset), self._height)
 
-    def solve(self, limits: Limits, **clarabel_settings: Any) -> ConeSolution:
+    def solve(self, limits: Limits, **clarabel_settings: Setting) -> ConeSolution:
         solver = choose_solver(limits.solver, "conic")
         if solver != "CLARABEL":
             return self.solve_in_cvxpy(limits, solver)
@@ -129,7 +129,7 @@ class ConeProgram:
             return ConeSolution(outcome.ending, solver, np.full(x.size, np.nan), np.full(slack.size, np.nan))
         return ConeSolution(outcome.ending, solver, x.value, link.dual_value)
 
-    def _matrices(self) -> tuple[Floats, Any, Floats]:
+    def _matrices(self) -> tuple[Floats, sp.csc_matrix, Floats]:
         table = np.concatenate(self._entries, axis=1)
         table = table[:, table[2] != 0]
         places = tuple(table[:2].astype(np.int64))

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import highspy
 import numpy as np
@@ -51,7 +51,7 @@ class LinearSolution:
 class LinearProgram:
     """Minimise cost'x subject to low ≤ rows x ≤ high. `highs` is the solver itself, for anything else."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: float | str) -> None:
         self.highs = highspy.Highs()
         for name, value in ({"output_flag": False} | options).items():
             self.highs.setOptionValue(name, value)
@@ -70,7 +70,9 @@ class LinearProgram:
             self.highs.changeColsIntegrality(size, columns.astype(np.int32), np.ones(size, dtype=np.uint8))
         return columns
 
-    def add_rows(self, rows: Any, low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> Ints:
+    def add_rows(
+        self, rows: "ArrayLike | sp.sparray", low: ArrayLike = -np.inf, high: ArrayLike = np.inf
+    ) -> Ints:
         """Add the rows of a dense or sparse matrix over the first columns, and return their indices."""
         if sp.issparse(rows):
             rows = sp.csr_array(rows)
@@ -127,8 +129,8 @@ class LinearProgram:
         value = highs.getObjectiveValue()
         return LinearSolution(ending, np.array(solution.col_value), value, value, np.array(solution.row_dual))
 
-    def _run_watched(self, limits: Limits, callbacks: list[Any]) -> None:
-        def check(event: Any) -> None:
+    def _run_watched(self, limits: Limits, callbacks: "list[highspy.HighsCallback]") -> None:
+        def check(event: "highspy.HighsCallbackEvent") -> None:
             event.interrupt(limits.stopped)
 
         # A MIP's clock starts again with each run; an LP's goes on from the last.

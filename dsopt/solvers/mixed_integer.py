@@ -7,7 +7,6 @@ cvxpy compiles the model, but does not call the solver: it would hide the bound,
 import heapq
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -70,7 +69,7 @@ class _Matrices:
         }
         self._model.unpack_results(raw, self._chain, self._inverse)
 
-    def in_highs(self, *, integer: bool, **options: Any) -> LinearProgram:
+    def in_highs(self, *, integer: bool, **options: float | str) -> LinearProgram:
         program = LinearProgram(**options)
         columns = program.add_columns(self.cost, self.low, self.high, integer=integer)
         real = np.setdiff1d(columns, self.whole).astype(np.int32)

@@ -7,13 +7,13 @@ constraints lock their variables and turn off the reductions that assume SCIP ca
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
 
-from dsopt.arguments import Floats
+from dsopt.arguments import Floats, Ints
 from dsopt.solvers.limits import Limits
 
 Ending = Literal["optimal", "stopped", "infeasible", "failed"]
@@ -28,14 +28,17 @@ _ENDINGS: dict[str, Ending] = {
     "sollimit": "stopped",
     "memlimit": "stopped",
 }
+_Outcome = TypeVar("_Outcome")
+# What SCIP expects from a callback: one of its SCIP_RESULT codes, under the key "result".
+_Reply = dict[str, int]
 
 
 @dataclass(frozen=True)
 class Cut:
     """coefficients · (the watched variables at `columns`) ≤ limit."""
 
-    columns: Any
-    coefficients: Any
+    columns: Ints | Sequence[int]
+    coefficients: Floats | Sequence[float]
     limit: float
 
 
@@ -56,7 +59,7 @@ class MipSolution:
 class BranchAndCut:
     """A minimising SCIP model. Build it on `model`, add lazy constraints, then `solve` once."""
 
-    def __init__(self, limits: Limits, model: Any = None) -> None:
+    def __init__(self, limits: Limits, model: "pyscipopt.Model | None" = None) -> None:
         self.model = pyscipopt.Model() if model is None else model
         self.model.hideOutput()
         self.model.setParam("randomization/randomseedshift", limits.seed % 2**31)
@@ -66,7 +69,11 @@ class BranchAndCut:
         self._handlers = 0
 
     def add_lazy(
-        self, variables: Sequence[Any], separate: Separator, *, fractional: Separator | None = None
+        self,
+        variables: Sequence[pyscipopt.Variable],
+        separate: Separator,
+        *,
+        fractional: Separator | None = None,
     ) -> None:
         """Accept an integer point only if `separate` returns no cut for it.
 
@@ -94,7 +101,7 @@ class BranchAndCut:
         )
         self.model.addPyCons(self.model.createCons(handler, name, propagate=False))
 
-    def guarded(self, action: Callable[[], Any], fallback: Any) -> Any:
+    def guarded(self, action: Callable[[], _Outcome], fallback: _Outcome) -> _Outcome:
         """Run the body of a callback. SCIP would swallow its exception, so keep that for `solve` to raise."""
         if self._raised:
             return fallback
@@ -122,7 +129,7 @@ class BranchAndCut:
         objective = model.getSolObjVal(model.getBestSol()) if model.getNSols() else None
         return MipSolution(ending, objective, self._finite(model.getDualbound()), model.getNTotalNodes())
 
-    def values(self, variables: Iterable[Any]) -> Floats:
+    def values(self, variables: Iterable[pyscipopt.Variable]) -> Floats:
         """The variables' values in the best solution."""
         best = self.model.getBestSol()
         return np.array([self.model.getSolVal(best, variable) for variable in variables])
@@ -139,10 +146,10 @@ class _Watch(pyscipopt.Eventhdlr):
         for name in ("PRESOLVEROUND", "LPEVENT", "NODESOLVED", "BESTSOLFOUND", "ROWADDEDLP"):
             self.model.catchEvent(getattr(SCIP_EVENTTYPE, name), self)
 
-    def eventexec(self, event: Any) -> None:
+    def eventexec(self, event: "pyscipopt.scip.Event") -> None:
         self._search.guarded(lambda: self._look(event), None)
 
-    def _look(self, event: Any) -> None:
+    def _look(self, event: "pyscipopt.scip.Event") -> None:
         search = self._search
         if self._record and event.getType() & SCIP_EVENTTYPE.NODESOLVED:
             search.limits.record(
@@ -154,18 +161,22 @@ class _Watch(pyscipopt.Eventhdlr):
 
 class _Lazy(pyscipopt.Conshdlr):
     def __init__(
-        self, search: BranchAndCut, variables: list[Any], separate: Separator, fractional: Separator | None
+        self,
+        search: BranchAndCut,
+        variables: list[pyscipopt.Variable],
+        separate: Separator,
+        fractional: Separator | None,
     ) -> None:
         self._search, self._variables = search, variables
         self._separate, self._fractional = separate, fractional
 
-    def _point(self, solution: Any) -> Floats:
+    def _point(self, solution: "pyscipopt.scip.Solution | None") -> Floats:
         return np.array([self.model.getSolVal(solution, variable) for variable in self._variables])
 
-    def _reply(self, action: Callable[[], Any], fallback: Any) -> dict[str, Any]:
+    def _reply(self, action: Callable[[], int], fallback: int) -> _Reply:
         return {"result": self._search.guarded(action, fallback)}
 
-    def _enforce(self) -> Any:
+    def _enforce(self) -> int:
         cuts = list(self._separate(self._point(None)))
         for cut in cuts:
             terms = zip(cut.columns, cut.coefficients, strict=True)
@@ -174,7 +185,7 @@ class _Lazy(pyscipopt.Conshdlr):
         self._search.cuts += len(cuts)
         return SCIP_RESULT.CONSADDED if cuts else SCIP_RESULT.FEASIBLE
 
-    def _tighten(self) -> Any:
+    def _tighten(self) -> int:
         assert self._fractional is not None
         model, result = self.model, SCIP_RESULT.DIDNOTFIND
         for cut in self._fractional(self._point(None)):
@@ -193,25 +204,27 @@ class _Lazy(pyscipopt.Conshdlr):
                 result = SCIP_RESULT.SEPARATED
         return result
 
-    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
-        def check() -> Any:
+    def conscheck(
+        self, constraints: object, solution: "pyscipopt.scip.Solution | None", *_: object
+    ) -> _Reply:
+        def check() -> int:
             broken = any(True for _ in self._separate(self._point(solution)))
             return SCIP_RESULT.INFEASIBLE if broken else SCIP_RESULT.FEASIBLE
 
         return self._reply(check, SCIP_RESULT.INFEASIBLE)
 
-    def consenfolp(self, constraints: Any, useful: int, already_infeasible: bool) -> dict[str, Any]:
+    def consenfolp(self, constraints: object, useful: int, already_infeasible: bool) -> _Reply:
         if already_infeasible:
             return {"result": SCIP_RESULT.INFEASIBLE}
         return self._reply(self._enforce, SCIP_RESULT.CUTOFF)
 
-    def consenfops(self, constraints: Any, useful: int, already_infeasible: bool, *_: Any) -> dict[str, Any]:
+    def consenfops(self, constraints: object, useful: int, already_infeasible: bool, *_: object) -> _Reply:
         return self.consenfolp(constraints, useful, already_infeasible)
 
-    def conssepalp(self, *_: Any) -> dict[str, Any]:
+    def conssepalp(self, *_: object) -> _Reply:
         return self._reply(self._tighten, SCIP_RESULT.DIDNOTRUN)
 
-    def conslock(self, constraint: Any, kind: Any, up: int, down: int) -> None:
+    def conslock(self, constraint: "pyscipopt.Constraint | None", kind: int, up: int, down: int) -> None:
         for variable in self._variables:
             if constraint is not None and not constraint.isOriginal():
                 variable = self.model.getTransformedVar(variable)

@@ -8,7 +8,7 @@ the cost; their L is the cost with every scenario dropped.
 import numpy as np
 import scipy.sparse as sp
 
-from dsopt.arguments import Flags
+from dsopt.arguments import Flags, Ints
 from dsopt.multiserver.programs.linear import Model
 from dsopt.multiserver.programs.timing import IMPOSSIBLE, Loads, Timing, TimingModel, combined
 from dsopt.multiserver.record import Record
@@ -20,21 +20,15 @@ Timings = dict[tuple[int, tuple[int, ...], bytes], Timing]
 
 
 def serverwise(record: Record, loads: Loads, iis: bool, known: Timings) -> Timing:
-    day, limits = record.day, record.limits
-    scenarios, allowance = len(day.weights), day.allowance[day.group[min(loads)]]
-    priced = has_recourse_cost(day)
-    floor = (
-        sum(part.bound for part in _servers(record, loads, np.ones(scenarios, dtype=bool), known))
-        if priced
-        else 0.0
-    )
+    day = record.day
+    scenarios = len(day.weights)
+    allowance = day.allowance[day.group[min(loads)]]
+    floor = 0.0
+    if has_recourse_cost(day):
+        floor = sum(part.bound for part in _servers(record, loads, np.ones(scenarios, dtype=bool), known))
     if floor == np.inf:
         return IMPOSSIBLE
-    model = Model()
-    dropped = model.variables(scenarios, cost=0.0 if priced else -1.0, high=1.0)
-    model.variables(1, cost=1.0)  # η − L
-    model.within_allowance(day, dropped, allowance)
-    program = model.to_highs()
+    program, dropped = _choice_of_scenarios(record, allowance)
     for cover in iis_covers(record, loads) if iis else []:
         _add_cover(record, program, cover)
     best, seen = IMPOSSIBLE, set()
@@ -42,7 +36,7 @@ def serverwise(record: Record, loads: Loads, iis: bool, known: Timings) -> Timin
     while nodes:
         low, high = nodes[-1]
         program.set_bounds(dropped, low, high)
-        solution = program.solve(limits)
+        solution = program.solve(record.limits)
         if solution.ending not in ("optimal", "infeasible"):
             return best._replace(bound=floor)
         if solution.x is None or floor + solution.x[-1] >= best.cost - 1e-9:
@@ -71,6 +65,16 @@ def serverwise(record: Record, loads: Loads, iis: bool, known: Timings) -> Timin
             rise = max(timing.bound - floor, 0.0)
             program.add_rows(np.append(rise * ~chosen, 1.0), low=rise)
     return best
+
+
+def _choice_of_scenarios(record: Record, allowance: float) -> tuple[LinearProgram, Ints]:
+    """The linear program before any cut, and its columns for q. Its last column is η − L."""
+    day = record.day
+    model = Model()
+    dropped = model.variables(len(day.weights), cost=0.0 if has_recourse_cost(day) else -1.0, high=1.0)
+    model.variables(1, cost=1.0)
+    model.within_allowance(day, dropped, allowance)
+    return model.to_highs(), dropped
 
 
 def _filled(dropped: Flags, weights: np.ndarray, allowance: float) -> Flags:

@@ -7,7 +7,7 @@ one picture to the next, and each axis, legend and heading is kept as pixels for
 import io
 from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -17,6 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from numpy.typing import NDArray
 from PIL import Image
 
 from dsopt.plots.style import font_families
@@ -25,6 +26,14 @@ from dsopt.widgets.frame.memory import Memory
 WIDTH, HEIGHT = 9.6, 3.25
 _DOTS_PER_INCH = 120
 _MOST_STAMPS = 60
+
+
+class _Stamp(NamedTuple):
+    """An artist as pixels, and where their lower left corner goes."""
+
+    x: int
+    y: int
+    image: NDArray[np.uint8]
 
 
 class _Panel(Axes):
@@ -61,7 +70,7 @@ class Canvas(Figure):
         self._scratch = RendererAgg(self._page.width, self._page.height, _DOTS_PER_INCH)
         self._panels: list[_Panel] = []
         self._in_use = 0
-        self._stamps: Memory[tuple[int, int, Any]] = Memory(_MOST_STAMPS)
+        self._stamps: Memory[_Stamp] = Memory(_MOST_STAMPS)
 
     def panel(self, box: tuple[float, float, float, float]) -> Axes:
         """The next axes of this picture, empty."""
@@ -107,7 +116,7 @@ class Canvas(Figure):
         )
         return content.getvalue()
 
-    def _draw_axis(self, axis: Axis, _renderer: Any) -> None:
+    def _draw_axis(self, axis: Axis, _renderer: object) -> None:
         ticks = tuple((label.get_position(), label.get_text()) for label in axis.get_ticklabels(which="both"))
         place = axis.axis_name, axis.axes.get_position().bounds, axis.get_scale(), *axis.get_view_interval()  # type: ignore[attr-defined]
         reads = (
@@ -120,7 +129,7 @@ class Canvas(Figure):
             self._stamp((place, reads), partial(self._pixels, axis))
 
     def _draw_legend(self, ax: _Panel, arguments: tuple[Any, ...], style: dict[str, Any]) -> None:
-        def pixels() -> tuple[int, int, Any]:
+        def pixels() -> _Stamp:
             legend = Axes.legend(ax, *arguments, **style)
             try:
                 return self._pixels(legend)
@@ -135,12 +144,12 @@ class Canvas(Figure):
             manner = repr([arguments[-1:], {name: x for name, x in style.items() if name != "handles"}])
             self._stamp((ax.get_position().bounds, entries, manner), pixels)
 
-    def _stamp(self, key: Hashable, pixels: Callable[[], tuple[int, int, Any]]) -> None:
+    def _stamp(self, key: Hashable, pixels: Callable[[], _Stamp]) -> None:
         stamp = self._stamps.recall(key) or self._stamps.keep(key, pixels())
-        if stamp[2].size:
+        if stamp.image.size:
             self._page.draw_image(self._page.new_gc(), *stamp)
 
-    def _pixels(self, artist: Artist) -> tuple[int, int, Any]:
+    def _pixels(self, artist: Artist) -> _Stamp:
         """The artist alone, cropped, with its lower left corner."""
         for text in artist.findobj(Text):
             _find_letters(text)
@@ -149,8 +158,8 @@ class Canvas(Figure):
         image = np.asarray(self._scratch.buffer_rgba())[::-1]
         rows, columns = (np.flatnonzero(image[..., 3].any(axis=axis)) for axis in (1, 0))
         if not len(rows):
-            return 0, 0, image[:0]
-        return (
+            return _Stamp(0, 0, image[:0])
+        return _Stamp(
             int(columns[0]),
             int(rows[0]),
             image[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].copy(),

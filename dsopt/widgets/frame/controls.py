@@ -13,6 +13,9 @@ from dsopt.errors import InputError
 _LARGEST_SEED = 2**32 - 1
 _MOST_STOPS = 250
 _SLIDERS = (ipywidgets.FloatSlider, ipywidgets.IntSlider)
+# An explorer's argument, and the value of the widget that shows it. Their types depend on the kind of control.
+Setting = Any
+Shown = Any
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,11 @@ class Control:
     readout would round to a stop.
     """
 
-    widget: Any
-    encode: Callable[[str, Any], Any]
-    decode: Callable[[Any], Any] = lambda value: value
+    widget: ipywidgets.ValueWidget
+    encode: Callable[[str, Setting], Shown]
+    decode: Callable[[Shown], Setting] = lambda value: value
     tucked: bool = False
-    options: Mapping[str, Any] | None = None
+    options: Mapping[str, Setting] | None = None
     ends: tuple[float, float] | None = None
     box: ipywidgets.ValueWidget | None = None
 
@@ -60,10 +63,10 @@ class Control:
                 return
 
     @property
-    def setting(self) -> Any:
+    def setting(self) -> Setting:
         return self.decode(self.widget.value)
 
-    def put(self, value: Any) -> None:
+    def put(self, value: Shown) -> None:
         """Set the widget. A `column` lists a heading that it lacks, and leaves the reader to judge it."""
         if isinstance(self.widget, _Headings) and value not in dict(self.widget.options).values():
             self.widget.options = [*self.widget.options, (value, value)]
@@ -83,7 +86,7 @@ class Control:
         widget.value = value
         widget.min = low
 
-    def is_rounding(self, old: Any, new: Any) -> bool:
+    def is_rounding(self, old: Shown, new: Shown) -> bool:
         """The browser works out a slider's value from its position, and reports it back with an error of rounding."""
         return self.ends is not None and abs(new - old) < 1e-6 * self.widget.step
 
@@ -95,7 +98,7 @@ class Control:
     def slides(self) -> bool:
         return isinstance(self.widget, (*_SLIDERS, ipywidgets.SelectionSlider))
 
-    def stops(self) -> list[Any]:
+    def stops(self) -> list[Setting]:
         """The settings that a slider or a short list can be moved to, in order. Other controls have none."""
         if not isinstance(self.widget, _SLIDERS):
             return list(self.options.values()) if self.options and (self.slides or not self.tucked) else []
@@ -104,20 +107,20 @@ class Control:
         places = [*range(0, steps, math.ceil(steps / _MOST_STOPS) or 1), steps]
         return [self.decode(min(low + place * step, high)) for place in places]
 
-    def spread(self, points: int | None) -> list[Any]:
+    def spread(self, points: int | None) -> list[Setting]:
         """So many of the stops, from end to end, or all of them."""
         stops = self.stops()
         count = len(stops) if points is None else min(as_count("points", points, least=2), len(stops))
         return [stops[round(place * (len(stops) - 1) / max(count - 1, 1))] for place in range(count)]
 
-    def place(self, setting: Any) -> float:
+    def place(self, setting: Setting) -> float:
         """Where a setting lies along the control."""
         return list(self.options.values()).index(setting) if self.options else float(setting)
 
-    def text(self, setting: Any) -> str:
+    def text(self, setting: Setting) -> str:
         return list(self.options)[int(self.place(setting))] if self.options else f"{setting:g}"
 
-    def around(self, setting: Any) -> list[Any]:
+    def around(self, setting: Setting) -> list[Setting]:
         """The next stop on either side."""
         stops = self.stops()
         above = [stop for stop in stops if self.place(stop) > self.place(setting)]
@@ -128,11 +131,11 @@ class _Headings(ipywidgets.Dropdown):
     """A list whose options come from the user's file."""
 
 
-def _labelled(label: str) -> dict[str, Any]:
+def _labelled(label: str) -> dict[str, object]:
     return {"description": label, "style": {"description_width": "10.5em"}, "layout": {"width": "auto"}}
 
 
-def _beside_a_box(label: str) -> dict[str, Any]:
+def _beside_a_box(label: str) -> dict[str, object]:
     return _labelled(label) | {"readout": False, "layout": {"width": "auto", "flex": "1 1 0"}}
 
 
@@ -154,7 +157,7 @@ def slider(
     """`accepts` is a wider range that code may set. The slider then grows to hold the setting."""
     least, most = accepts or (low, high)
 
-    def encode(name: str, setting: Any) -> float:
+    def encode(name: str, setting: object) -> float:
         number = as_number(name, setting)
         require(name, number, least <= number <= most, f"from {least:g} to {most:g}, the range of its slider")
         return number
@@ -179,7 +182,7 @@ def counter(
 ) -> Control:
     least, most = accepts or (low, high)
 
-    def encode(name: str, setting: Any) -> int:
+    def encode(name: str, setting: object) -> int:
         count = as_count(name, setting, least=least)
         require(name, float(count), count <= most, f"from {least} to {most}, the range of its slider")
         return count
@@ -194,7 +197,7 @@ def counter(
 
 
 def seed_box() -> Control:
-    def encode(name: str, setting: Any) -> int:
+    def encode(name: str, setting: object) -> int:
         seed = as_count(name, setting, least=0)
         require(name, float(seed), seed <= _LARGEST_SEED, f"at most {_LARGEST_SEED}")
         return seed
@@ -202,10 +205,12 @@ def seed_box() -> Control:
     return Control(ipywidgets.BoundedIntText(max=_LARGEST_SEED, **_labelled("Seed")), encode, tucked=True)
 
 
-def choice(label: str, options: Mapping[str, Any], *, sliding: bool = False, tucked: bool = False) -> Control:
+def choice(
+    label: str, options: Mapping[str, Setting], *, sliding: bool = False, tucked: bool = False
+) -> Control:
     """One of the settings in `options`, by its text. ipywidgets would take a value of None for no choice."""
 
-    def encode(name: str, setting: Any) -> str:
+    def encode(name: str, setting: object) -> str:
         for text, option in options.items():
             if isinstance(setting, str | int | float | None) and setting == option:
                 return text
@@ -219,7 +224,7 @@ def choice(label: str, options: Mapping[str, Any], *, sliding: bool = False, tuc
     )
 
 
-def _encode_text(name: str, setting: Any) -> str:
+def _encode_text(name: str, setting: str | None) -> str:
     require_type(name, setting, str, type(None))
     return setting or ""
 

@@ -7,11 +7,10 @@ import math
 from collections.abc import Mapping
 from html import escape
 from textwrap import wrap
-from typing import Any
 
 from dsopt.plots.style import PALETTE, RED
 from dsopt.widgets.frame import svg
-from dsopt.widgets.frame.controls import Control
+from dsopt.widgets.frame.controls import Control, Setting
 from dsopt.widgets.frame.readout import Reading
 from dsopt.widgets.frame.subject import Outcome, Settings
 
@@ -38,7 +37,7 @@ def worth_knowing(
 
 
 def curve_html(
-    control: Control, outcome: Outcome, points: Mapping[Any, Reading], now: Any, *, filling: bool
+    control: Control, outcome: Outcome, points: Mapping[Setting, Reading], now: Setting, *, filling: bool
 ) -> str:
     """`points` holds the reading at each setting that is known, in the control's order."""
     stops = control.stops()
@@ -81,7 +80,7 @@ def _levels(levels: list[float], up: svg.Scale, percent: bool) -> list[str]:
     return parts
 
 
-def _axis(control: Control, now: Any, across: svg.Scale) -> list[str]:
+def _axis(control: Control, now: Setting, across: svg.Scale) -> list[str]:
     parts = [svg.line(_LEFT, _BOTTOM, _RIGHT, _BOTTOM, "black")]
     ticks = _ticks(control, control.stops())
     letters = int((_RIGHT - _LEFT) / len(ticks) / _LETTER_WIDTH) if ticks else 0
@@ -117,7 +116,7 @@ def _key(entries: list[tuple[str, str, str]]) -> list[str]:
     ]
 
 
-def _ticks(control: Control, stops: list[Any]) -> list[tuple[float, str]]:
+def _ticks(control: Control, stops: list[Setting]) -> list[tuple[float, str]]:
     if control.options:
         return [(control.place(stop), control.text(stop)) for stop in control.spread(5)]
     levels = svg.round_numbers(stops[0], stops[-1], 5, whole=isinstance(stops[0], int))
@@ -127,8 +126,8 @@ def _ticks(control: Control, stops: list[Any]) -> list[tuple[float, str]]:
 
 def _series(
     control: Control,
-    points: Mapping[Any, Reading],
-    now: Any,
+    points: Mapping[Setting, Reading],
+    now: Setting,
     name: str,
     colour: str,
     across: svg.Scale,

@@ -24,7 +24,7 @@ from dsopt.arguments import as_choice, suggestion
 from dsopt.errors import InputError
 from dsopt.widgets.frame.background import BACKGROUND
 from dsopt.widgets.frame.canvas import Canvas
-from dsopt.widgets.frame.controls import Control
+from dsopt.widgets.frame.controls import Control, Setting
 from dsopt.widgets.frame.curve import curve_html, worth_knowing
 from dsopt.widgets.frame.day import day_html
 from dsopt.widgets.frame.page import Page
@@ -76,7 +76,7 @@ class Explorer(ipywidgets.VBox):
         self,
         subject: Subject,
         controls: Mapping[str, Control],
-        settings: Mapping[str, Any],
+        settings: Mapping[str, Setting],
         *,
         forgiving: bool = False,
     ) -> None:
@@ -131,7 +131,7 @@ class Explorer(ipywidgets.VBox):
         return problem_named(name)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The arguments that give this view."""
         return dict(self._view.settings)
 
@@ -186,7 +186,7 @@ class Explorer(ipywidgets.VBox):
             return f"{working}\nprint({subject.result}.message)\n"
         return f"{working}\n{prints_of(fact for fact in solved.reading.facts.values() if fact.code)}"
 
-    def update(self, **settings: Any) -> None:
+    def update(self, **settings: Setting) -> None:
         """Move controls as a user would, and return once the new view is on show."""
         if self._closed:
             raise InputError("This explorer has been closed. Open a new one.")
@@ -230,7 +230,7 @@ class Explorer(ipywidgets.VBox):
             self._idle.set()
         super().close()
 
-    def _assign(self, settings: Mapping[str, Any]) -> None:
+    def _assign(self, settings: Mapping[str, Setting]) -> None:
         if unknown := sorted(settings.keys() - self._controls.keys()):
             name = unknown[0]
             known = ", ".join(self._controls)
@@ -398,7 +398,7 @@ class Explorer(ipywidgets.VBox):
             return
         control = self._controls[name]
         now = view.settings[name]
-        points: dict[Any, Reading] = {}
+        points: dict[Setting, Reading] = {}
         for stop in sorted({*control.stops(), now}, key=control.place):
             if solved := view.solved if stop == now else self._answers.known(view.settings | {name: stop}):
                 points[stop] = solved.reading

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from dsopt.errors import InputError
 from dsopt.solvers.limits import CANCEL
-from dsopt.widgets.frame.controls import Control
+from dsopt.widgets.frame.controls import Control, Setting
 from dsopt.widgets.frame.day import PlayedDay
 from dsopt.widgets.frame.memory import Memory
 from dsopt.widgets.frame.readout import Reading
 
-Settings = dict[str, Any]
+Settings = dict[str, Setting]
 # Whatever a subject's `solve` returns. Only that subject's own functions look into it.
 Answer = Any
 # Room for a few curves with their neighbours. An answer may hold a megabyte of simulated days.

@@ -40,8 +40,8 @@ def _maker(value: object) -> str:
     return type(value).__name__ if _paired_correlation(value) is None else "PartialCorrelation.pairs"
 
 
-def _arguments(value: Any) -> dict[str, Any]:
-    if (correlation := _paired_correlation(value)) is not None:
+def _arguments(value: object) -> dict[str, Any]:
+    if isinstance(value, PartialCorrelation) and (correlation := _paired_correlation(value)) is not None:
         return {"mean": value.mean, "std": value.std, "correlation": correlation}
     return {
         name: getattr(value, name)
@@ -50,7 +50,7 @@ def _arguments(value: Any) -> dict[str, Any]:
     }
 
 
-def _has_settings(value: Any) -> bool:
+def _has_settings(value: object) -> bool:
     return type(value).__module__ == "dsopt.uncertainty"
 
 
@@ -68,7 +68,7 @@ def scalars_of(problem: Any) -> dict[str, float | None]:
     return found
 
 
-def _range(problem: Any, name: str, value: float) -> tuple[float, float]:
+def _range(problem: object, name: str, value: float) -> tuple[float, float]:
     if name == "risk":
         return min(value, 0.01), max(0.3, min(2 * value, 0.95), value)
     if name in ("discount", "show"):
@@ -86,7 +86,7 @@ def _range(problem: Any, name: str, value: float) -> tuple[float, float]:
     return 0, typical or 1
 
 
-def control_for(problem: Any, name: str, value: float, ends: tuple[float, float] | None) -> Control:
+def control_for(problem: object, name: str, value: float, ends: tuple[float, float] | None) -> Control:
     """A slider around `value`. It takes any number from code, and leaves the problem to judge it."""
     if name in _COUNTS:
         low, high = ends or (max(value - 5, 0 if "buffer" in name else 1), value + 5)
@@ -102,7 +102,7 @@ def control_for(problem: Any, name: str, value: float, ends: tuple[float, float]
     return slider(name, low, high, step, style, accepts=(-math.inf, math.inf))
 
 
-def _changes(value: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _changes(value: object, settings: Mapping[str, float]) -> dict[str, Any]:
     """The settings that differ from the value's own, each in the shape that it has there."""
     return {
         name: np.full(np.shape(old), settings[name]) if np.ndim(old) else settings[name]
@@ -111,7 +111,7 @@ def _changes(value: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def with_settings(problem: Any, settings: Mapping[str, Any]) -> Any:
+def with_settings(problem: Any, settings: Mapping[str, float]) -> Any:
     changes = _changes(problem, settings)
     durations = getattr(problem, "durations", None)
     if _has_settings(durations) and (changed := with_settings(durations, settings)) is not durations:
@@ -120,7 +120,9 @@ def with_settings(problem: Any, settings: Mapping[str, Any]) -> Any:
     return make(**_arguments(problem) | changes) if changes else problem
 
 
-def code_with_settings(value: Any, settings: Mapping[str, Any], family: str, called: str = "problem") -> str:
+def code_with_settings(
+    value: object, settings: Mapping[str, float], family: str, called: str = "problem"
+) -> str:
     """Python for `with_settings`, where the value is in the variable `called`."""
     changes = {
         name: f"np.full({new.shape}, {settings[name]!r})" if np.ndim(new) else repr(new)
