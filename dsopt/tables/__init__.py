@@ -3,8 +3,9 @@
 from dsopt.tables.columns import Column, Kind, Layout, Taken
 from dsopt.tables.labels import Keys, in_order_of
 from dsopt.tables.options import FILE_OPTIONS, FileOptions, TableFile, TableLike, is_table
+from dsopt.tables.pieces import read_table
 from dsopt.tables.preview import column_values, peek, propose, sheets_of
-from dsopt.tables.reader import read_cell, read_cells, read_columns, read_table
+from dsopt.tables.reader import read_cell, read_cells, read_columns
 from dsopt.tables.reading import Reading
 
 __all__ = [

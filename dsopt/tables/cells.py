@@ -63,6 +63,11 @@ def is_value(text: str) -> bool:
     return bool(_VALUE.match(text))
 
 
+def has_clock(text: str) -> bool:
+    """Whether text holds something like 8:30."""
+    return bool(re.search(r"\d:\d\d", text))
+
+
 def name_key(name: Any) -> str:
     """What is left of a heading when case, spacing and punctuation do not count."""
     text = unicodedata.normalize("NFKC", as_text(name)).casefold()
@@ -123,11 +128,9 @@ def rows_that(number: int, verb: str) -> str:
 
 def on_lines(lines: Sequence[Any]) -> str:
     """Such as "line 4", "lines 4 and 7" or "lines 4, 7, 9 and 20 more"."""
-    return (
-        f"lines {lines[0]} and {lines[1]}"
-        if len(lines) == 2
-        else f"line{'s' * (len(lines) > 1)} {listed(lines, 5)}"
-    )
+    if len(lines) == 2:
+        return f"lines {lines[0]} and {lines[1]}"
+    return f"{'lines' if len(lines) > 1 else 'line'} {listed(lines, 5)}"
 
 
 def joint_label(parts: Iterable[str | None]) -> str | None:

@@ -1,16 +1,16 @@
-"""Columns of dates: the order of day, month and year, and dates that cannot be what was meant."""
+"""Columns of dates: the order of day and month, and time zones."""
 
-import datetime
-import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats
 from dsopt.errors import Finding, InputError, Remedy
-from dsopt.tables.cells import as_value_text, distinct, on_lines, zone_names
+from dsopt.tables.cells import distinct, zone_names
+from dsopt.tables.misdated import SETTLE_ORDER, mend_dates
 from dsopt.tables.stamps import (
     DAY,
     DAY_FIRST,
@@ -26,22 +26,19 @@ from dsopt.tables.table import Table
 
 # `minute` counts from midnight, and `offset` is the minutes ahead of UTC. Each part may be unknown.
 MOMENT = np.dtype([("date", "datetime64[D]"), ("minute", float), ("offset", float)])
-SETTLE_ORDER = Remedy("dayfirst", (True, False))
-_BUDDHIST_ERA = 543
-_BUDDHIST_DAYS = datetime.date(2500, 1, 1).toordinal(), datetime.date(2700, 1, 1).toordinal()
-_SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
 _ROLE = "dates"
 
 
 def read_moments(table: Table, roles: Sequence[str]) -> dict[str, np.ndarray]:
     """Records of `MOMENT` for each role. The columns are read as one, so any of them can settle the order."""
-    cells = [cell for role in roles for cell in table.cells[role]]
-    joined = replace(table, cells={_ROLE: cells}, lines=np.tile(table.lines, len(roles)))
+    joined = _as_one(table, roles)
+    cells = joined.cells[_ROLE]
     stamps = read_days(cells)
+    mend_dates(joined, [_ROLE], [stamps])
     bare = np.flatnonzero(np.isnan(stamps[:, SECONDS]))  # Such as 8, or a fraction of a day.
     values, codes = distinct([cells[row] for row in bare.tolist()])
     stamps[bare, SECONDS] = 60 * np.array([minute_of_day(value) for value in values])[codes]
-    days = _in_common_era(joined, _settled_days(joined, stamps))
+    days = _settled_days(joined, stamps)
     moments = np.empty(len(cells), MOMENT)
     known = days > 0
     since_1970 = np.where(known, days - UNIX_DAY_0, 0).astype(np.int64)
@@ -51,6 +48,19 @@ def read_moments(table: Table, roles: Sequence[str]) -> dict[str, np.ndarray]:
     if table.options.timezone is not None:
         _move_to_zone(moments, zone_names()[table.options.timezone.lower()][1])
     return dict(zip(roles, np.split(moments, len(roles)), strict=True))
+
+
+def datetimes_if_known(table: Table, role: str) -> np.ndarray:
+    """A column as datetime64[s], with NaT where a cell has no date, and throughout if the order is not settled."""
+    try:
+        return as_datetimes(read_moments(table, [role])[role])
+    except InputError:
+        return np.full(len(table.lines), "NaT", "datetime64[s]")
+
+
+def _as_one(table: Table, roles: Sequence[str]) -> Table:
+    cells = list(chain.from_iterable(table.cells[role] for role in roles))
+    return replace(table, cells={_ROLE: cells}, lines=np.tile(table.lines, len(roles)))
 
 
 def as_datetimes(moments: np.ndarray) -> np.ndarray:
@@ -87,8 +97,6 @@ def order_shown(needs_day: str, needs_month: str, dayfirst: bool | None) -> int 
 
 def _settled_days(table: Table, stamps: Floats) -> Floats:
     """Each row's day number: NaN if it has no date, and -1 if that is impossible."""
-    if table.options.dayfirst is None and (days := _year_first(table, stamps)) is not None:
-        return days
     needing = [order_needed(stamps, order) for order in (DAY_FIRST, MONTH_FIRST)]
     needs_day, needs_month = (table.cite(_ROLE, rows.argmax()) if rows.any() else "" for rows in needing)
     order = order_shown(needs_day, needs_month, table.options.dayfirst)
@@ -101,74 +109,7 @@ def _settled_days(table: Table, stamps: Floats) -> Floats:
         by_hand = "Write dates like 2024-01-31."
         lines = table.lines[disputed][:1]
         raise InputError(Finding("date_order", problem, SETTLE_ORDER, otherwise=by_hand, lines=lines))
-    days = stamps[:, order or DAY_FIRST]
-    if order is None or disputed.any() or not needing[order].any():
-        return days
-    return _unswapped(table, days, needing[order])
-
-
-def _year_first(table: Table, stamps: Floats) -> Floats | None:
-    """25/06/02 and 25/06/09 are a week apart, not seven years. None unless the dates are like that."""
-    cells = table.cells[_ROLE]
-    dated = stamps[:, :SECONDS].max(axis=1, initial=-1) > 0
-    if not dated.any() or not _SHORT_DATE.match(as_value_text(cells[dated.argmax()])):
-        return None
-    values, codes = distinct(cells)
-    parts = [_SHORT_DATE.match(as_value_text(value)) for value in values]
-    days = read_days([f"20{part[1]}-{part[2]}-{part[3]}" if part else "" for part in parts])[codes, DAY_FIRST]
-    span = np.ptp(stamps[dated, :SECONDS].max(axis=1))
-    if not (days[dated] > 0).all() or span < 365 or 4 * np.ptp(days[dated]) > span:
-        return None
-    example = table.cite(_ROLE, dated.argmax())
-    remedy = SETTLE_ORDER._replace(purpose="if the year comes last")
-    if span < 3 * 365:
-        problem = f"{example} may have the year first or last. If it is first, write it with four digits."
-        raise InputError(Finding("year_first", problem, remedy))
-    problem = (
-        f"{example} and its like were read with the year first, or they would span {span / 365:.0f} years."
-    )
-    table.doubts.append(Finding("year_first", problem, remedy))
-    return days
-
-
-def _unswapped(table: Table, days: Floats, as_text: np.ndarray) -> Floats:
-    """A spreadsheet of another country stores 03/06 as March 6, and leaves 16/06 as text."""
-    stored = np.flatnonzero([isinstance(cell, datetime.date) for cell in table.cells[_ROLE]] & (days > 0))
-    dates = [datetime.date.fromordinal(int(day)) for day in days[stored]]
-    if any(date.day > 12 for date in dates) or all(date.day == date.month for date in dates):
-        return days
-    swapped = days.copy()
-    swapped[stored] = [date.replace(month=date.day, day=date.month).toordinal() for date in dates]
-    lines = np.unique(table.lines[stored]).tolist()
-    problem = (
-        f"Every cell that is stored as a date has a day up to 12, and every date that is text, such as "
-        f"{table.cite(_ROLE, as_text.argmax())}, a day over 12. A spreadsheet may have swapped day and month on "
-        f"{on_lines(lines)}. "
-    )
-    # Chance alone gives eight such dates less than once in a thousand.
-    evident = np.ptp(swapped[days > 0]) < np.ptp(days[days > 0]) / 2 or len(set(dates)) >= 8
-    problem += "They were swapped back." if evident else "They were read as stored."
-    by_hand = "To settle it, type them again like 2024-01-31."
-    table.doubts.append(Finding("swapped_dates", problem, otherwise=by_hand, lines=lines))
-    return swapped if evident else days
-
-
-def _in_common_era(table: Table, days: Floats) -> Floats:
-    """Thailand's years are 543 ahead, and a date in such a year would fall on the wrong weekday."""
-    ahead = (days >= _BUDDHIST_DAYS[0]) & (days < _BUDDHIST_DAYS[1])
-    if 2 * ahead.sum() <= (days > 0).sum():  # Then they are slips.
-        return days
-    written, codes = np.unique(days[ahead], return_inverse=True)
-    dates = [datetime.date.fromordinal(int(day)) for day in written]
-    moved = read_days([f"{date.year - _BUDDHIST_ERA}-{date.month}-{date.day}" for date in dates])
-    days = days.copy()
-    days[ahead] = np.nan_to_num(moved[codes, DAY_FIRST], nan=-1)
-    problem = (
-        f"The year {dates[0].year}, as in {table.cite(_ROLE, ahead.argmax())}, was taken for the Buddhist era's, "
-        f"and read as {dates[0].year - _BUDDHIST_ERA}."
-    )
-    table.doubts.append(Finding("buddhist_year", problem, lines=table.lines[ahead][:1]))
-    return days
+    return stamps[:, order or DAY_FIRST]
 
 
 def offsets_of(stamps: Floats, days: Floats, *, summer: bool) -> Floats:

@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from dsopt.arguments import Floats
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.cells import as_value_text, distinct
+from dsopt.tables.options import refused
 from dsopt.tables.table import Table
 
 NUMBER = r"(?:\d[\d.,' ]{0,30}\d|\d)[.,]?(?:e[-+]?\d{1,3})?|[.,]\d+"
@@ -33,9 +34,7 @@ def read_numbers(table: Table, role: str) -> Floats:
     texts = [as_value_text(value).strip("$€£¥ ") for value in values]
     point, comma = (np.array([read_number(text, mark) for text in texts], dtype=float) for mark in ".,")
     stored = np.array([not isinstance(value, str) for value in values], dtype=bool)
-    return settle_decimal(
-        point[codes], np.where(stored, point, comma)[codes], table, role, table.options.decimal
-    )
+    return settle_decimal(point[codes], np.where(stored, point, comma)[codes], table, role)
 
 
 def holds_numbers(table: Table, role: str) -> bool:
@@ -46,29 +45,24 @@ def holds_numbers(table: Table, role: str) -> bool:
     )
 
 
-def settle_decimal(
-    point: np.ndarray, comma: np.ndarray, table: Table, role: str, decimal: str | None
-) -> np.ndarray:
+def settle_decimal(point: Floats, comma: Floats, table: Table, role: str) -> Floats:
     """One value per row, from a column as read with a decimal point and as read with a decimal comma.
 
     Only a cell such as 1,234 or 1.234 has two readings. Its neighbours settle it, or the user must.
     """
+    decimal = table.options.decimal
     if decimal is not None:
         chosen, other = (point, comma) if decimal == "." else (comma, point)
         against = np.flatnonzero(np.isnan(chosen) & ~np.isnan(other))
         if len(against):
-            raise InputError(
-                f"decimal is {decimal!r}, but {table.cite(role, against[0])} has the other mark."
-            )
+            raise refused("decimal", decimal, f", but {table.cite(role, against[0])} has the other mark.")
         return chosen
     either = np.where(np.isnan(point), comma, point)
     disputed = (point < comma) | (point > comma)
     if not disputed.any():
         return either
-    only_point, only_comma = (
-        (np.isnan(point) < np.isnan(comma)).any(),
-        (np.isnan(point) > np.isnan(comma)).any(),
-    )
+    only_point = (np.isnan(point) < np.isnan(comma)).any()
+    only_comma = (np.isnan(point) > np.isnan(comma)).any()
     if only_point != only_comma:
         return point if only_point else comma
 
@@ -84,16 +78,19 @@ def settle_decimal(
     usual = "," if table.delimiter == ";" else "."
     if not only_point and usual == "." and has_dot and near != [","]:
         return point
+    remedy = Remedy("decimal", (".", ","), purpose="to settle it")
+    by_hand = "Write the numbers with no separator."
+    lines = table.lines[row : row + 1]
     if only_point or not near:
-        remedy = table.form.remedy("decimal='.' or decimal=','", "write the numbers with no separator")
-        raise InputError(
+        problem = (
             f"{table.cite(role, row)} has either a decimal mark or a thousands separator, and the column "
-            f"does not settle which. {remedy[0].upper()}{remedy[1:]}."
+            "does not settle which."
         )
+        raise InputError(Finding("decimal_mark", problem, remedy, otherwise=by_hand, lines=lines))
     if not near[0] == usual == {",": ".", ";": ","}.get(table.delimiter or ""):
-        remedy = table.form.remedy(f"decimal={near[0]!r} or the other mark", "write it with no separator")
-        table.doubts.append(
+        problem = (
             f"{table.cite(role, row)} was read with {near[0]!r} as its decimal mark, which gives it the size "
-            f"of the other values. To settle that, {remedy}."
+            "of the other values."
         )
+        table.doubts.append(Finding("decimal_mark", problem, remedy, otherwise=by_hand, lines=lines))
     return point if near == ["."] else comma

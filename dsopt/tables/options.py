@@ -77,7 +77,7 @@ class TableFile:
     """A file in memory with its options and chosen headings, as `read_table` returns it. It stands for a path."""
 
     name: str
-    sources: tuple[object, ...]
+    sources: tuple[Any, ...]
     options: FileOptions = NO_OPTIONS
     headings: Mapping[str, Heading] = field(default_factory=dict)
 

@@ -2,18 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from dsopt.tables.cells import name_key
 from dsopt.tables.columns import Layout, Taken
+from dsopt.tables.locate import Wanted, find_header, find_table
 from dsopt.tables.options import TableLike
-from dsopt.tables.reader import read_table
-from dsopt.tables.sources.files import load
+from dsopt.tables.pieces import pieces_of, read_table
 from dsopt.tables.sources.workbooks import Workbook
-from dsopt.tables.table import find_header
-from dsopt.tables.table import read_table as find_table
 
 _FIRST_ROWS = 5
 _MOST_VALUES = 200
@@ -29,12 +28,9 @@ class Preview(NamedTuple):
 
 def peek(path: TableLike, layout: Layout | None = None) -> Preview:
     """`layout` helps to find the headings among title rows. For file options, pass what `read_table` returns."""
-    file = read_table(path)
-    options = file.options
-    usual = {} if layout is None else layout.patterns(Taken.ALWAYS)
-    header = find_header(
-        file.sources[0], usual, sheet=options.sheet, encoding=options.encoding, delimiter=options.delimiter
-    )
+    source, options = pieces_of(read_table(path))[0]
+    wanted = Wanted(usual={} if layout is None else layout.patterns(Taken.ALWAYS))
+    header = find_header(source, wanted, options, [])
     rows = [row + [""] * len(header.names) for row in header.below[:_FIRST_ROWS]]
     frame = pd.DataFrame(
         {name: [row[place] for row in rows] for place, name in enumerate(header.names) if name}
@@ -44,22 +40,19 @@ def peek(path: TableLike, layout: Layout | None = None) -> Preview:
 
 def sheets_of(path: TableLike) -> list[str]:
     """A workbook's visible sheets, which can be listed even if `peek` cannot choose among them."""
-    content = load(read_table(path).sources[0]).content
+    content = read_table(path).sources[0].content
     return content.visible if isinstance(content, Workbook) else []
 
 
 def column_values(path: TableLike, heading: str) -> list[str]:
     """The commonest values of one column, as text."""
-    file = read_table(path)
-    options = file.options
-    table = find_table(
-        file.sources[0],
-        {"column": heading},
-        sheet=options.sheet,
-        encoding=options.encoding,
-        delimiter=options.delimiter,
-    )
-    return list(pd.Series(table.labels("column"), dtype=object).value_counts().index[:_MOST_VALUES])
+    wanted = Wanted({"column": heading})
+    tables = [
+        find_table(source, wanted, replace(options, where=None))
+        for source, options in pieces_of(read_table(path))
+    ]
+    labels = pd.concat([pd.Series(table.labels("column"), dtype=object) for table in tables])
+    return list(labels.value_counts().index[:_MOST_VALUES])
 
 
 def propose(layout: Layout, headings: Sequence[str]) -> dict[str, str]:

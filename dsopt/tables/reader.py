@@ -9,9 +9,10 @@ import numpy as np
 from dsopt.arguments import Flags, suggestion
 from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables import overlooked
-from dsopt.tables.cells import quoted
+from dsopt.tables.cells import listed, quoted
 from dsopt.tables.columns import Column, Kind, Layout, Taken
 from dsopt.tables.dates import MOMENT, read_moments
+from dsopt.tables.locate import Wanted, find_table
 from dsopt.tables.options import (
     FILE_OPTIONS,
     NO_OPTIONS,
@@ -21,10 +22,9 @@ from dsopt.tables.options import (
     TableLike,
     refused,
 )
+from dsopt.tables.pieces import joined, read_each, read_table
 from dsopt.tables.reading import Reading, described, placed
-from dsopt.tables.sources.files import load
 from dsopt.tables.table import Table
-from dsopt.tables.table import read_table as find_table
 from dsopt.tables.values import filled_cells, read_values
 
 _DATED = (Kind.DATE, Kind.MOMENT)
@@ -32,22 +32,8 @@ _WORDS = (Kind.TEXT, Kind.LABEL, Kind.LABELS)
 _PLAUSIBLE_DATES = np.datetime64("1950-01-01"), np.datetime64("2200-01-01")
 
 
-def read_table(path: TableLike, **choices: Any) -> TableFile:
-    """A file together with how to read it, for a table that a planner reads itself: people, rooms or a calendar.
-
-    `choices` are the file options of `read_durations`, and headings for the table's columns, as in
-    `read_table("diary.xlsx", sheet="May", machine="Linac")`. Pass the result wherever the path would go.
-    """
-    options = FileOptions(**{name: value for name, value in choices.items() if name in FILE_OPTIONS})
-    headings = {name: x for name, x in choices.items() if name not in FILE_OPTIONS and x is not None}
-    if isinstance(path, TableFile):
-        return replace(path, options=options.over(path.options), headings={**path.headings, **headings})
-    source = load(path)
-    return TableFile(source.name, (source,), options, headings)
-
-
 def read_columns(
-    path: TableLike,
+    path: TableLike | Sequence[TableLike],
     layout: Layout,
     named: Mapping[str, Heading] | None = None,
     options: FileOptions = NO_OPTIONS,
@@ -66,9 +52,11 @@ def read_columns(
         for column in layout:
             if column.required and column.name not in table.cells:
                 raise InputError(no_column(table, layout, column))
+            if column.filled and column.name in table.beside:
+                raise InputError(misplaced(table, column.name))
         reading = _read(table, layout)
     except InputError as error:
-        raise type(error)(placed(error, layout)) from None
+        raise InputError(placed(error, layout)) from None
     overlooked.report_unused(table, layout, known)
     if layout.roster:
         overlooked.report_cancelled(table, layout)
@@ -80,8 +68,10 @@ def read_columns(
 def read_cells(cells: Sequence[object], column: Column, options: FileOptions = NO_OPTIONS) -> np.ndarray:
     """The entries of an argument or of a form's field, read like a column. One that is wrong is an error."""
     name = column.name
-    table = Table({name: list(cells)}, {name: name}, [], np.arange(1, len(cells) + 1), None, options=options)
-    reading = _read(replace(table, in_a_file=False), Layout(name, name, (column,)))
+    table = Table(
+        {name: list(cells)}, {name: name}, [], np.arange(1, len(cells) + 1), options=options, in_a_file=False
+    )
+    reading = _read(table, Layout(name, name, (column,)))
     if reading.faults:
         wrong = cells[min(reading.faults) - 1]
         problem = f"{'' if len(cells) == 1 else ' in one place'}; it must be a {_expected(column)}."
@@ -98,12 +88,20 @@ def no_column(table: Table, layout: Layout, column: Column) -> Finding:
     return Finding(
         "no_column",
         f"No column of {layout.noun} holds {column.noun}. {table.described} Head one {column.name!r}.",
-        Remedy(column.name, purpose="to use another heading"),
+        [Remedy(column.name, purpose="to use another heading"), *table.hints],
         argument=column.name,
     )
 
 
-def _find(file: TableFile, layout: Layout) -> Table:
+def misplaced(table: Table, role: str) -> Finding:
+    """A printed report may put a heading beside its values."""
+    problem = f"The column {quoted(table.headings[role])} is mostly empty, and values with no heading stand beside it."
+    remedy = Remedy(role, (table.beside[role],), purpose="to read that one, by its position")
+    return Finding("misplaced_heading", problem, remedy, otherwise="Move the heading over the values.")
+
+
+def require_known(file: TableFile, layout: Layout) -> None:
+    """Refuse a choice that is neither a file option nor a column."""
     names = [column.name for column in layout]
     if unknown := [name for name in file.headings if name not in names]:
         problem = (
@@ -111,25 +109,46 @@ def _find(file: TableFile, layout: Layout) -> Table:
             + suggestion(unknown[0], [*names, *FILE_OPTIONS])
         )
         raise refused(unknown[0], file.headings[unknown[0]], problem)
-    options = file.options
-    table = find_table(
-        file.sources[0],
+
+
+def _find(file: TableFile, layout: Layout) -> Table:
+    require_known(file, layout)
+    wanted = Wanted(
         file.headings,
-        usual=layout.patterns(Taken.ALWAYS),
-        handy=layout.patterns(Taken.IF_ALONE),
-        roster=layout.roster,
-        where=options.where,
-        offers=[*FILE_OPTIONS, *names],
-        call=layout.call,
+        layout.patterns(Taken.ALWAYS),
+        layout.patterns(Taken.IF_ALONE),
         others=".*" if layout.keeps_all or layout.one_day else overlooked.STATUS,
+        roster=layout.roster,
         may_be_empty=layout.may_be_empty,
         trusts_frames=layout.trusts_frames,
-        sheet=options.sheet,
-        encoding=options.encoding,
-        delimiter=options.delimiter,
-        hidden=options.hidden,
     )
-    return replace(table, options=options, source=file.name)
+    tables, unmatched = read_each(file, lambda source, options: find_table(source, wanted, options))
+    table = joined(tables, file.options) if len(tables) == 1 else _numbered_on(tables, file.options)
+    table.notes.extend(unmatched)
+    for piece in tables:
+        for reason, lines in piece.passed.items():
+            table.notes.append(
+                Finding("rows_left_out", f"Rows left out ({reason}): {len(lines):,}.", lines=lines)
+            )
+    return table
+
+
+def _numbered_on(tables: list[Table], options: FileOptions) -> Table:
+    """One table from several. A row is known by its line, so each piece's lines start at a round number."""
+    roles = dict.fromkeys(role for table in tables for role in table.cells)
+    step = 10 ** len(str(max(line for table in tables for line in [1, *table.lines[-1:], *table.broken])))
+    pieces = []
+    for number, table in enumerate(tables):
+        cells = {role: table.cells.get(role, [None] * len(table.lines)) for role in roles}
+        pieces.append(replace(table, cells=cells, lines=table.lines + number * step))
+    starts = listed([f"{number * step + 1} in {table.place}" for number, table in enumerate(tables)], 12)
+    whole = joined(pieces, options)
+    whole.notes.append(Finding("lines_run_on", f"Lines count from {starts}."))
+    return replace(
+        whole,
+        headings={role: heading for table in reversed(tables) for role, heading in table.headings.items()},
+        broken={line + x * step: why for x, table in enumerate(tables) for line, why in table.broken.items()},
+    )
 
 
 def _give_up_guesses(table: Table, layout: Layout, named: Collection[str]) -> None:

@@ -125,7 +125,7 @@ def placed(said: str | BaseException, layout: Layout) -> Finding:
     finding = as_finding(said)
     if finding.table:
         return finding
-    offered = [*FILE_OPTIONS, *layout.settings, *(column.name for column in layout)] if layout.call else []
+    offered = [*FILE_OPTIONS, *layout.settings, *(column.name for column in layout)]
     return finding.but(table=layout.argument, call=layout.call, offered=offered)
 
 

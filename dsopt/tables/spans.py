@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsopt.arguments import Floats, suggestion
-from dsopt.errors import InputError
+from dsopt.arguments import Floats
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.cells import UNITS, as_text, as_value_text, distinct
 from dsopt.tables.numbers import NUMBER, read_number, settle_decimal
 from dsopt.tables.table import Table
@@ -27,6 +27,7 @@ _TIMES = (datetime.time, datetime.date, datetime.timedelta, np.timedelta64)
 # How a cell gives its duration.
 _NUMBER, _TWO_PARTS, _TYPED, _WITH_UNIT = range(4)
 _NOTHING = (np.nan, np.nan, _WITH_UNIT)
+_SETTLE_CLOCK = Remedy("clock", ("h:mm", "m:ss"), purpose="to settle it")
 
 
 class Spans(NamedTuple):
@@ -37,22 +38,15 @@ class Spans(NamedTuple):
     plain: np.ndarray
 
 
-def as_unit(unit: Any) -> str:
-    if not isinstance(unit, str) or unit.strip().lower() not in UNITS:
-        known = ", ".join(map(repr, SECONDS))
-        raise InputError(f"unit is {unit!r}; it must be one of {known}.{suggestion(unit, UNITS)}")
-    return UNITS[unit.strip().lower()]
-
-
-def read_spans(table: Table, role: str, *, unit: str, decimal: str | None, clock: str | None) -> Spans:
+def read_spans(table: Table, role: str, *, unit: str, clock: str | None) -> Spans:
     """`unit` is that of plain numbers."""
     values, codes = distinct(table.cells[role])
     readings = np.array([_readings(value, SECONDS[unit]) for value in values], dtype=float)
     readings = readings.reshape(-1, 3)[codes]
-    seconds = settle_decimal(readings[:, 0], readings[:, 1], table, role, decimal)
+    seconds = settle_decimal(readings[:, 0], readings[:, 1], table, role)
     kinds = np.where(np.isnan(seconds), np.nan, readings[:, 2])
     two_parts, typed, plain = kinds == _TWO_PARTS, kinds == _TYPED, kinds == _NUMBER
-    forms = [f"plain numbers are {UNIT_NAMES[unit]}"] * bool(plain.any())
+    forms = [f"plain numbers are {UNIT_NAMES[unit]}"] if plain.any() else []
     if two_parts.any():
         settled = clock or _settle_clock(seconds, two_parts, table, role, unit)
         seconds = np.where(two_parts & (settled == "m:ss"), seconds / 60, seconds)
@@ -65,7 +59,8 @@ def read_spans(table: Table, role: str, *, unit: str, decimal: str | None, clock
             if (scale == 1).all()
             else f"a time that shows as 1:30 is {'a minute' if scale.min() < 1 else 'an hour'} and a half"
         )
-    forms += ["text such as 0:12:30 or 45 min carries its own unit"] * bool((kinds == _WITH_UNIT).any())
+    if (kinds == _WITH_UNIT).any():
+        forms.append("text such as 0:12:30 or 45 min carries its own unit")
     form = "; ".join(forms)
     return Spans(seconds, f"{form[:1].upper()}{form[1:]}.", plain)
 
@@ -89,7 +84,8 @@ def _stated_clock(table: Table, role: str) -> str | None:
 
 def _typed_scale(seconds: Floats, typed: np.ndarray, table: Table, role: str, clock: str | None) -> Floats:
     """A spreadsheet stores 3:20 as hours and minutes, whatever was meant. What each row must be multiplied by."""
-    row, same = int(np.argmax(typed)), np.ones(len(seconds))
+    row = int(np.argmax(typed))
+    same = np.ones(len(seconds))
     whole = typed & (np.round(seconds) % 60 == 0)
     in_whole_minutes = whole.sum() >= 0.9 * typed.sum()
     if type(table.cells[role][row]).__module__.startswith(
@@ -99,10 +95,12 @@ def _typed_scale(seconds: Floats, typed: np.ndarray, table: Table, role: str, cl
     meant = clock or ("m:ss" if _stated_clock(table, role) == "m:ss" else None)
     if meant is None:
         if in_whole_minutes and (hours := np.median(seconds[typed]) / 3600) > 8:
-            table.doubts.append(
-                f"Times such as {table.cite(role, row)} typically last {hours:.3g} hours. If they were typed as "
-                "minutes and seconds, pass clock='m:ss'; if they are right, pass clock='h:mm'."
-            )
+            problem = f"Times such as {table.cite(role, row)} typically last {hours:.3g} hours."
+            remedies = [
+                Remedy("clock", ("m:ss",), purpose="if they were typed as minutes and seconds"),
+                Remedy("clock", ("h:mm",), purpose="if they are right"),
+            ]
+            table.doubts.append(Finding("clock", problem, remedies))
         return same
     letters = set(
         re.sub(r'".*?"|\[[^hms].*?\]', "", table.number_format(role, int(table.lines[row])).lower())
@@ -114,10 +112,11 @@ def _typed_scale(seconds: Floats, typed: np.ndarray, table: Table, role: str, cl
     if shows == "m:ss" or not in_whole_minutes or (shows is None and np.median(seconds[typed]) < 3600):
         return same
     if clock is None:
-        table.doubts.append(
+        problem = (
             f"{table.cite(role, row)} and its like are stored as hours and minutes, but were read as minutes and "
-            "seconds, as the heading says. Pass clock='m:ss' or clock='h:mm' to settle it."
+            "seconds, as the heading says."
         )
+        table.doubts.append(Finding("clock", problem, _SETTLE_CLOCK))
     return np.where(whole, 1 / 60, 1.0)
 
 
@@ -209,13 +208,11 @@ def _settle_clock(seconds: Floats, two_parts: np.ndarray, table: Table, role: st
         clock = ""
     example = table.cite(role, int(np.argmax(two_parts)))
     if not clock:
-        raise InputError(
-            f"{example} is either hours and minutes or minutes and seconds, and the file does not settle "
-            "which. Pass clock='h:mm' or clock='m:ss'."
-        )
+        problem = f"{example} is either hours and minutes or minutes and seconds, and the file does not settle which."
+        raise InputError(Finding("clock", problem, _SETTLE_CLOCK))
     if hours > 0:
-        table.doubts.append(
-            f"{example} and its like were read as {clock}, since the other reading gives unlikely durations. "
-            "Pass clock='h:mm' or clock='m:ss' to settle it."
+        problem = (
+            f"{example} and its like were read as {clock}, since the other reading gives unlikely durations."
         )
+        table.doubts.append(Finding("clock", problem, _SETTLE_CLOCK))
     return clock

@@ -11,9 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats, Ints
-from dsopt.errors import InputError
 from dsopt.tables.cells import as_value_text, distinct, zone_names
-from dsopt.tables.table import Table
 
 DAY = 86400.0
 UNIX_DAY_0 = datetime.date(1970, 1, 1).toordinal()
@@ -86,42 +84,6 @@ def read_days(cells: Sequence[Any]) -> Floats:
     return stamps
 
 
-def read_moments(table: Table, role: str, *, dayfirst: bool | None = None, strict: bool = True) -> np.ndarray:
-    """A column of dates, with or without times, as datetime64[s]. A cell that holds no date gives NaT.
-
-    If nothing settles whether days or months come first, that is an error, or all NaT unless `strict`.
-    """
-    stamps = read_days(table.cells[role])
-    needs_day, needs_month = ((stamps[:, x] > 0) & (stamps[:, 1 - x] < 0) for x in (0, 1))
-    disputed = (stamps[:, :2] > 0).all(axis=1) & (stamps[:, 0] != stamps[:, 1])
-    trouble = ""
-    if dayfirst is not None:
-        if (against := needs_month if dayfirst else needs_day).any():
-            cell = table.cite(role, int(against.argmax()))
-            trouble = f"dayfirst is {dayfirst}, but {cell} is a date only with dayfirst={not dayfirst}."
-    elif needs_day.any() and needs_month.any():
-        trouble = (
-            f"The dates are in two orders: {table.cite(role, int(needs_day.argmax()))} has the day first, "
-            f"and {table.cite(role, int(needs_month.argmax()))} the month. Write them all one way."
-        )
-    elif disputed.any() and not (needs_day | needs_month).any():
-        trouble = (
-            f"{table.cite(role, int(disputed.argmax()))} may have the day or the month first, and the file "
-            "does not settle which. Pass dayfirst=True or dayfirst=False, or write dates like 2024-01-31."
-        )
-    if trouble and strict:
-        raise InputError(trouble)
-    days = stamps[:, int(needs_month.any() if dayfirst is None else not dayfirst)]
-    known = (days > 0) & (not trouble)
-    seconds = np.where(known, (days - UNIX_DAY_0) * DAY + np.nan_to_num(stamps[:, SECONDS]), 0)
-    return np.where(known, seconds.astype(np.int64).astype("datetime64[s]"), np.datetime64("NaT"))
-
-
-def read_dates(table: Table, role: str, *, dayfirst: bool | None = None) -> np.ndarray:
-    """A column of dates as datetime64[D], with NaT where a cell is empty or no date. Times are cut off."""
-    return read_moments(table, role, dayfirst=dayfirst).astype("datetime64[D]")
-
-
 def minute_of_day(cell: Any) -> float:
     """Whole minutes since midnight for a lone cell that holds a clock time in any form, else NaN."""
     text = as_value_text(cell)
@@ -132,6 +94,13 @@ def minute_of_day(cell: Any) -> float:
     else:
         seconds = _stamp(cell)[SECONDS] if text else np.nan
     return float(np.round(seconds / 60))
+
+
+def with_two_digits(cell: Any) -> str | None:
+    """A stamp such as 12:7 or 9:5:30 with its zeros put back. None for any other cell."""
+    text = as_value_text(cell)
+    padded = re.sub(r"(?<=\d:)(\d)(?!\d)", r"0\1", text)
+    return padded if padded != text and _split(padded) else None
 
 
 def date_of(cell: Any) -> str | None:
@@ -147,7 +116,8 @@ def _split(text: str) -> re.Match[str] | None:
 def _stamp(cell: Any) -> _Stamp:
     if isinstance(cell, datetime.datetime) and cell == cell and cell.year > 1900:  # NaT is unequal.
         seconds = cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
-        day, offset = cell.toordinal(), cell.utcoffset()
+        day = cell.toordinal()
+        offset = cell.utcoffset()
         return day, day, seconds, np.nan if offset is None else offset.total_seconds(), np.nan
     if isinstance(cell, datetime.timedelta):
         return np.nan, np.nan, cell.total_seconds(), np.nan, np.nan

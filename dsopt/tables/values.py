@@ -118,7 +118,7 @@ def _minutes(table: Table, column: Column) -> Floats:
     # In "Length each day", the day is no unit.
     stated = stated_unit(re.sub(r"(?i)days?", "", heading))
     unit = options.unit or stated or "min"
-    spans = read_spans(table, role, unit=unit, decimal=options.decimal, clock=options.clock or column.clock)
+    spans = read_spans(table, role, unit=unit, clock=options.clock or column.clock)
     minutes = np.round(spans.seconds, 6) / 60
     numbers = minutes[spans.plain & (minutes > 0)]
     if not len(numbers) or options.unit:

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from dsopt import DataWarning, InputError, read_durations
-from dsopt.tables import stamps
-from dsopt.tables.table import read_table
+from dsopt.tables import Column, FileOptions, Kind, Layout, read_columns, stamps
+from dsopt.tables.clock import window_of
 from tests.history.files import delimited, minutes_of, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::dsopt.DataWarning")
@@ -166,13 +166,14 @@ def test_a_timezone_mends_a_night_when_the_clocks_change():
     ],
 )
 def test_a_range_shares_its_pm(typed, ends):
-    assert [stamps.minute_of_day(x) / 60 for x in stamps.share_meridiem(*typed.split("-"))] == list(ends)
+    assert [minute / 60 for minute in window_of(typed)] == list(ends)
 
 
 def test_a_column_of_dates():
     def dates(*cells, **order):
-        table = read_table(pd.DataFrame({"id": "a", "day": cells}), {"day": "day"})
-        return stamps.read_dates(table, "day", **order).astype(str).tolist()
+        layout = Layout("days", "the days", (Column("day", Kind.DATE, "day"),))
+        reading = read_columns(pd.DataFrame({"id": "a", "day": cells}), layout, options=FileOptions(**order))
+        return reading["day"].astype(str).tolist()
 
     assert dates("13/02/2024", "1/2/24 8:30", 45322, "soon") == [
         "2024-02-13",

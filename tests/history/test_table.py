@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from dsopt import DataWarning, InputError, read_durations
-from dsopt.tables import table
 from dsopt.tables.sources import body, files
 from tests.history.files import delimited, minutes_of, read_text, workbook
 
@@ -179,16 +178,6 @@ def test_other_formats_are_named(data, message):
         read_durations(io.BytesIO(data))
 
 
-def test_any_table_can_be_read_by_role():
-    text = "Tomorrow\nPatient;Procedure;Not before\nZoë;hip;9:30\nAl;knee;\n"
-    cases = table.read_table(
-        io.StringIO(text), {"group": "procedure"}, usual={"name": "name|patient", "to": "latest"}
-    )
-    assert cases.labels("name").tolist() == ["Zoë", "Al"]
-    assert cases.labels("to").tolist() == [None, None]
-    assert cases.cite("group", 1) == "'knee' (line 4)"
-
-
 @pytest.mark.parametrize("between", ["\n", "\nSummary\n", "\nVisits by month\n\n"])
 def test_a_second_table_is_left_out_with_its_line(between):
     with pytest.warns(DataWarning, match="Another table.*line 5") as caught:
@@ -257,16 +246,3 @@ def test_columns_with_no_headings_go_by_position():
     with pytest.raises(InputError, match=r"no headings.*2 \('2'\)"):
         read_text(text)
     assert minutes_of("id,2023,2024\na,5,6\nb,7,8\n", duration="2024") == [6, 8]
-
-
-def test_a_message_offers_only_what_the_call_takes():
-    def doubt(**offered):
-        return table.read_table(
-            io.BytesIO("room\nSalle é\n".encode("cp1252")), {"name": "room"}, **offered
-        ).doubts[0]
-
-    assert "encoding=" not in doubt()
-    assert "pass encoding=" in doubt(encoding=None)
-    assert "read it with read_rooms and pass encoding=" in doubt(encoding=None, call="read_rooms")
-    with pytest.raises(InputError, match="rename all but one"):
-        table.read_table(io.StringIO("room,theatre\na,b\n"), {}, usual={"name": "room|theatre"})

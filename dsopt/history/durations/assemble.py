@@ -1,122 +1,113 @@
 """One history from the parts that were read: its groups, shifts and features, and what was understood."""
 
 from collections import defaultdict
-from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
 
+from dsopt.errors import Finding, Remedy
 from dsopt.history.durations.part import Part
-from dsopt.history.durations.settings import Settings
+from dsopt.history.durations.settings import DURATIONS
 from dsopt.history.durations.suspects import implausibly_long
 from dsopt.history.features import feature_column, read_feature
 from dsopt.history.history import History
 from dsopt.history.understood import Understood
 from dsopt.tables.cells import JOINER, as_text, group_key, joint_label, listed, quoted
+from dsopt.tables.dates import datetimes_if_known
 from dsopt.tables.options import FileOptions
-from dsopt.tables.stamps import date_of, minute_of_day, read_moments
+from dsopt.tables.pieces import joined
+from dsopt.tables.reading import placed
+from dsopt.tables.stamps import date_of, minute_of_day
 from dsopt.tables.table import Table
 
 _FIRST_ROWS = 5
+_MOST_SOURCES = 8
 _MOST_JOBS_IN_A_SHIFT = 200
 _SHORTEST_SHIFT_MINUTES = 120
 
 
-def assemble(parts: list[Part], settings: Settings, passed_over: list[str]) -> History:
-    """Lines are cited with their source if there are several parts. `passed_over` are notes on parts left out."""
-    table = _joined(parts)
+def assemble(parts: list[Part], options: FileOptions, passed_over: list[str]) -> History:
+    """`passed_over` are notes on parts left out."""
+    table = joined([part.table for part in parts], options)
     table.notes.extend(passed_over)
-    sources = (
-        np.repeat([part.name for part in parts], [len(part.minutes) for part in parts]) if parts[1:] else None
-    )
-
-    def cited(rows: np.ndarray) -> str:
-        lines = table.lines[rows].tolist()
-        return listed(
-            lines if sources is None else [f"{x} of {y}" for x, y in zip(lines, sources[rows], strict=True)]
-        )
-
-    rows = pd.DataFrame({"minutes": np.concatenate([part.minutes for part in parts])})
-    for role in ("group", "shift"):
-        rows[role] = _labels(table, role)
-        if _roles(table, role) and (blank := rows[role].isna().to_numpy()).any():
-            table.doubts.append(f"Rows with no {role} were kept, apart from any {role}: line {cited(blank)}.")
-    rows["group"] = _one_spelling(rows["group"], table.doubts)
-    if sources is not None and not _roles(table, "shift") and all(map(_may_be_one_shift, parts)):
-        rows["shift"] = pd.Series(sources, dtype=object)
-        table.notes.append(
-            "Each file or sheet counts as one shift. Pass shift= if a column tells the shifts."
-        )
-    features = _add_known_beforehand(rows, table, parts, settings)
-
-    long, reasons = implausibly_long(rows["minutes"].to_numpy(), rows["group"])
-    flagged = pd.DataFrame(
-        {"line": table.lines[long], "minutes": rows["minutes"].to_numpy()[long], "reason": reasons}
-    )
-    if sources is not None:
-        flagged["source"] = sources[long]
-    if (long := long & ~np.concatenate([part.explained for part in parts])).any():
-        table.doubts.append(
-            f"Kept {long.sum():,} implausibly long duration{'s' * int(long.sum() > 1)}, up to "
-            f"{rows['minutes'][long].max():.6g} minutes: line {cited(long)}. history.flagged lists "
-            "them. If they are slips, mend the file, since they will stretch every plan."
-        )
+    rows = _rows(table, parts)
+    features = _add_known_beforehand(rows, table, parts)
+    flagged = _flagged(rows, table, parts)
     dropped = pd.DataFrame(
-        [(line, reason, part.name) for part in parts for line, reason in part.dropped.items()],
+        [(line, str(reason), part.table.place) for part in parts for line, reason in part.dropped.items()],
         columns=["line", "reason", "source"],
     ).astype({"line": "int64"})
     headings = _headings(table, parts[0])
-    source = "; ".join(part.name for part in parts[:8]) + f" and {len(parts) - 8} more" * (len(parts) > 8)
-    shown = headings | ({"features": ", ".join(features)} if features else {})
-    form = " ".join(dict.fromkeys(part.form for part in parts))
+    source = "; ".join(part.table.place for part in parts[:_MOST_SOURCES])
+    if len(parts) > _MOST_SOURCES:
+        source += f" and {len(parts) - _MOST_SOURCES} more"
+    doubts = tuple(dict.fromkeys(placed(doubt, DURATIONS) for doubt in table.doubts))
+    understood = Understood(
+        source,
+        len(rows),
+        headings | ({"features": ", ".join(features)} if features else {}),
+        " ".join(dict.fromkeys(part.form for part in parts)),
+        _first_rows(parts[0], rows, headings),
+        _left_out(parts),
+        doubts,
+    )
     return History(
         rows,
-        dropped=dropped if sources is not None else dropped[["line", "reason"]],
+        dropped=dropped if len(parts) > 1 else dropped[["line", "reason"]],
         flagged=flagged,
-        notes=(*table.notes, *table.doubts),
+        notes=(*(placed(note, DURATIONS) for note in table.notes), *doubts),
         features=features,
         person=table.headings.get("person"),
         headings=headings,
         source=source,
-        understood=Understood(
-            source,
-            len(rows),
-            shown,
-            form,
-            _first_rows(parts[0], rows, headings),
-            _left_out(parts),
-            tuple(table.doubts),
-        ),
+        understood=understood,
     )
 
 
-def _joined(parts: list[Part]) -> Table:
+def _sources(parts: list[Part]) -> np.ndarray:
+    return np.repeat([part.table.place for part in parts], [len(part.minutes) for part in parts])
+
+
+def _cited(table: Table, parts: list[Part], rows: np.ndarray) -> str:
+    """Some lines, each with its source if there are several."""
+    lines = table.lines[rows].tolist()
     if len(parts) == 1:
-        return parts[0].table
-    tables = [part.table for part in parts]
-    shared = [role for role in tables[0].cells if all(role in table.cells for table in tables)]
+        return listed(lines)
+    return listed([f"{line} of {source}" for line, source in zip(lines, _sources(parts)[rows], strict=True)])
 
-    def gathered(kind: str) -> list[str]:
-        names = defaultdict(list)
-        for part in parts:
-            for text in getattr(part.table, kind):
-                names[text].append(part.name)
-        return [
-            text if len(where) == len(parts) else f"In {listed(where)}: {text}"
-            for text, where in names.items()
-        ]
 
-    return Table(
-        {role: list(chain.from_iterable(table.cells[role] for table in tables)) for role in shared},
-        tables[0].headings,
-        tables[0].all_headings,
-        np.concatenate([table.lines for table in tables]),
-        tables[0].delimiter,
-        notes=[note for note in gathered("notes") if not note.endswith("' was read.")],
-        doubts=gathered("doubts"),
-        form=tables[0].form,
-    )
+def _rows(table: Table, parts: list[Part]) -> pd.DataFrame:
+    rows = pd.DataFrame({"minutes": np.concatenate([part.minutes for part in parts])})
+    for role in ("group", "shift"):
+        rows[role] = _labels(table, role)
+        if _roles(table, role) and (blank := rows[role].isna().to_numpy()).any():
+            problem = (
+                f"Rows with no {role} were kept, apart from any {role}: line {_cited(table, parts, blank)}."
+            )
+            table.doubts.append(Finding("no_label", problem, argument=role, lines=table.lines[blank]))
+    rows["group"] = _one_spelling(rows["group"], table.doubts)
+    if len(parts) > 1 and not _roles(table, "shift") and all(map(_may_be_one_shift, parts)):
+        rows["shift"] = pd.Series(_sources(parts), dtype=object)
+        remedy = Remedy("shift", purpose="if a column tells the shifts")
+        table.notes.append(Finding("shift_per_piece", "Each file or sheet counts as one shift.", remedy))
+    return rows
+
+
+def _flagged(rows: pd.DataFrame, table: Table, parts: list[Part]) -> pd.DataFrame:
+    minutes = rows["minutes"].to_numpy()
+    long, reasons = implausibly_long(minutes, rows["group"])
+    flagged = pd.DataFrame({"line": table.lines[long], "minutes": minutes[long], "reason": reasons})
+    if len(parts) > 1:
+        flagged["source"] = _sources(parts)[long]
+    if (long := long & ~np.concatenate([part.explained for part in parts])).any():
+        problem = (
+            f"Kept {long.sum():,} implausibly long {'durations' if long.sum() > 1 else 'duration'}, up to "
+            f"{minutes[long].max():.6g} minutes: line {_cited(table, parts, long)}. If they are slips, mend the "
+            "file, since they will stretch every plan."
+        )
+        table.doubts.append(Finding("implausibly_long", problem, lines=table.lines[long]))
+    return flagged
 
 
 def _may_be_one_shift(part: Part) -> bool:
@@ -163,13 +154,12 @@ def _one_spelling(groups: pd.Series, doubts: list[str]) -> pd.Series:
     if not changes:
         return groups
     examples = listed([f"{quoted(name)} as {quoted(other)}" for name, other in changes.items()], 4)
-    doubts.append(f"Groups that differ only in case, spacing or a full stop were read as one: {examples}.")
+    problem = f"Groups that differ only in case, spacing or a full stop were read as one: {examples}."
+    doubts.append(Finding("spellings", problem, argument="group"))
     return pd.Series([changes.get(name, name) for name in groups], dtype=object)
 
 
-def _add_known_beforehand(
-    rows: pd.DataFrame, table: Table, parts: list[Part], settings: Settings
-) -> tuple[str, ...]:
+def _add_known_beforehand(rows: pd.DataFrame, table: Table, parts: list[Part]) -> tuple[str, ...]:
     """Add the columns person and when, and the features, whose names are returned."""
     roles = {feature_column(table.headings[role]): role for role in _roles(table, "features")}
     if "person" in table.cells:
@@ -177,19 +167,18 @@ def _add_known_beforehand(
     if roles or "person" in table.cells:
         starts = [part.starts for part in parts if part.starts is not None]
         options = [np.concatenate(starts)] if len(starts) == len(parts) else []
-        options += [
-            read_moments(table, x, dayfirst=settings.dayfirst, strict=False) for x in _roles(table, "shift")
-        ]
+        options += [datetimes_if_known(table, x) for x in _roles(table, "shift")]
         if dated := [moments for moments in options if not np.isnat(moments).all()]:
             rows["when"] = dated[0]
     timed = {table.headings[role] for role in parts[0].roles if role != "start"}
     for name, role in roles.items():
-        rows[name] = read_feature(replace(table, options=FileOptions(decimal=settings.decimal)), role)
+        rows[name] = read_feature(table, role)
         if table.headings[role] in timed:
-            table.doubts.append(
+            problem = (
                 f"The feature {table.headings[role]!r} also gives the durations, so it is not known before a job "
-                "starts, and predictions will look better than they are. Take it out of features=."
+                "starts, and predictions will look better than they are. Take it out of the features."
             )
+            table.doubts.append(Finding("feature_not_known", problem, argument="features"))
     return tuple(roles)
 
 
@@ -223,8 +212,7 @@ def _left_out(parts: list[Part]) -> pd.DataFrame:
     lines: dict[str, list[object]] = defaultdict(list)
     for part in parts:
         passed = ((line, reason) for reason, some in part.table.passed.items() for line in some)
-        for line, reason in chain(passed, part.dropped.items()):
-            kind = reason.partition(":")[0] if reason.startswith("unreadable") else reason
-            lines[kind].append(f"{line} of {part.name}" if len(parts) > 1 else line)
+        for line, kind in chain(passed, ((line, reason.kind) for line, reason in part.dropped.items())):
+            lines[kind].append(f"{line} of {part.table.place}" if len(parts) > 1 else line)
     counts = [(len(some), reason, listed(some, 2 if parts[1:] else 6)) for reason, some in lines.items()]
     return pd.DataFrame(sorted(counts, key=lambda count: -count[0]), columns=["rows", "reason", "lines"])

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.cells import as_text, distinct, listed, name_key, quoted
-from dsopt.tables.stamps import read_moments
+from dsopt.tables.dates import datetimes_if_known
 from dsopt.tables.table import Table, equal_to
 
 USUAL = {
@@ -22,7 +22,7 @@ _NAMES = {
 }
 
 
-def pair_events(table: Table, events: tuple[Any, Any], dayfirst: bool | None) -> Table:
+def pair_events(table: Table, events: tuple[Any, Any]) -> Table:
     """Each start with the next end of its case. A job has its start's line, and either row's other cells."""
     for role, what in (
         ("event", "names each event"),
@@ -30,7 +30,10 @@ def pair_events(table: Table, events: tuple[Any, Any], dayfirst: bool | None) ->
         ("case", "tells whose it is"),
     ):
         if role not in table.cells:
-            raise InputError(f"Pass {role}= with the column of the log that {what}. {table.described}")
+            problem = f"No column of the log {what}. {table.described}"
+            raise InputError(
+                Finding("no_column", problem, Remedy(role, what="the one that does"), argument=role)
+            )
     starts, ends = (_rows_of(table, role, name) for role, name in zip(_NAMES, events, strict=True))
     names = [as_text(table.cells["event"][int(np.argmax(rows))]) for rows in (starts, ends)]
     is_start = starts[starts | ends].tolist()
@@ -39,19 +42,7 @@ def pair_events(table: Table, events: tuple[Any, Any], dayfirst: bool | None) ->
     # One case may have several activities under way, which its group tells apart.
     keys += [x.tolist() for role in table.cells if role.startswith("group") and all(x := table.labels(role))]
     cases = list(zip(*keys, strict=True))
-    moments = read_moments(table, "time", dayfirst=dayfirst, strict=False)
-    order = range(len(cases)) if np.isnat(moments).any() else np.argsort(moments, kind="stable").tolist()
-    jobs: list[list[int | None]] = []
-    running: dict[tuple[Any, ...], list[int | None]] = {}
-    for row in order:
-        if is_start[row]:
-            running[cases[row]] = [row, None]
-            jobs.append(running[cases[row]])
-        elif cases[row] in running and cases[row][0] is not None:
-            running.pop(cases[row])[1] = row
-        else:
-            jobs.append([None, row])
-    jobs.sort(key=lambda job: job[0] if job[0] is not None else job[1] or 0)
+    jobs = _paired(cases, is_start, datetimes_if_known(replace(table, doubts=[]), "time"))
     rows = [[row for row in job if row is not None] for job in jobs]
     cells = {
         role: [column[job[0]] if as_text(column[job[0]]) else column[job[-1]] for job in rows]
@@ -65,6 +56,24 @@ def pair_events(table: Table, events: tuple[Any, Any], dayfirst: bool | None) ->
     return replace(
         table, cells=cells, headings=table.headings | headings, lines=lines, maybe_totals={}, prints=None
     )
+
+
+def _paired(
+    cases: list[tuple[Any, ...]], is_start: list[bool], moments: np.ndarray
+) -> list[list[int | None]]:
+    """The rows of each job's start and end, in the file's order. Either may be None."""
+    order = range(len(cases)) if np.isnat(moments).any() else np.argsort(moments, kind="stable").tolist()
+    jobs: list[list[int | None]] = []
+    running: dict[tuple[Any, ...], list[int | None]] = {}
+    for row in order:
+        if is_start[row]:
+            running[cases[row]] = [row, None]
+            jobs.append(running[cases[row]])
+        elif cases[row] in running and cases[row][0] is not None:
+            running.pop(cases[row])[1] = row
+        else:
+            jobs.append([None, row])
+    return sorted(jobs, key=lambda job: job[0] if job[0] is not None else job[1] or 0)
 
 
 def is_log(table: Table) -> bool:
@@ -81,9 +90,11 @@ def _rows_of(table: Table, role: str, name: Any) -> np.ndarray:
     else:
         found = equal_to(labels, name)
     if len({name_key(label) for label in np.array(labels)[found]}) != 1:
-        raise InputError(
-            (f"{role} is {name!r}, which is no event in the log. " if name is not None else "")
-            + "With event=, pass start= and end= with the names of the events that start and end a job. The column "
-            f"{table.headings['event']!r} holds {listed([quoted(label) for label in labels], 20)}."
+        given = "" if name is None else repr(name)
+        problem = (
+            ", which is no event in the log. " if given else f"No one event is plainly the {role} of a job. "
         )
+        problem += f"The column {table.headings['event']!r} holds {listed([quoted(x) for x in labels], 20)}."
+        remedy = Remedy("start", also="end", what="the names of the events that start and end a job")
+        raise InputError(Finding("no_event", problem, remedy, argument=role, given=given))
     return found[codes]

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats
-from dsopt.tables.cells import distinct, is_value, listed, name_key, on_lines, quoted, rows_that
+from dsopt.errors import Finding, Remedy
+from dsopt.tables.cells import distinct, has_clock, is_value, listed, name_key, on_lines, quoted, rows_that
 from dsopt.tables.spans import SECONDS, UNIT_NAMES, stated_unit
 from dsopt.tables.table import Table
 
@@ -22,33 +23,34 @@ def guessed_columns(table: Table, roles: list[str]) -> None:
     """Warn if columns that were found by their headings have rivals."""
     others = {name: [x for x in cells if x] for name, cells in table.samples.items()}
     others = {name: cells for name, cells in others.items() if cells and name not in table.headings.values()}
-    timed = [
-        name
-        for name, cells in others.items()
-        if np.mean([bool(re.search(r"\d:\d\d", x)) for x in cells]) > 0.5
-    ]
+    timed = [name for name, cells in others.items() if np.mean([has_clock(x) for x in cells]) > 0.5]
     taken = " and ".join(repr(table.headings[role]) for role in roles)
     if roles == ["duration"]:
         rivals = [name for name, cells in others.items() if _LIKE_A_DURATION.search(name_key(name))]
         rivals = [name for name in rivals if name not in timed and all(map(is_value, others[name][:3]))]
-        what, remedy = "could be the durations too", "duration="
+        what = "could be the durations too"
     else:
-        rivals, what, remedy = timed * (len(timed) > 1), "hold times too", "start= and end="
+        rivals = timed if len(timed) > 1 else []
+        what = "hold times too"
     if rivals:
-        table.doubts.append(
+        problem = (
             f"{taken} {'were' if len(roles) > 1 else 'was'} guessed from the headings, but "
-            f"{listed([quoted(name) for name in rivals])} {what}. Pass {remedy} to choose."
+            f"{listed([quoted(name) for name in rivals])} {what}."
         )
+        remedy = Remedy(roles[0], also="".join(roles[1:]), purpose="to choose")
+        table.doubts.append(Finding("rival_columns", problem, remedy))
     else:
         table.notes.append(f"Durations come from {taken}.")
 
 
 def wrong_unit(table: Table, minutes: Floats, unit: str, on_clock: Floats | None) -> None:
     """Warn once if plain numbers seem to have another unit. `on_clock` is what their starts and ends give."""
-    heading, row = table.headings["duration"], table.units.get("duration", "")
+    heading = table.headings["duration"]
+    row = table.units.get("duration", "")
     stated = stated_unit(row) or ({stated_unit(heading)} - {"d"} or {None}).pop()
     numbers = minutes * 60 / SECONDS[unit]
-    typical, read = float(np.median(minutes)), f"its numbers were read as {UNIT_NAMES[unit]}"
+    typical = float(np.median(minutes))
+    read = f"its numbers were read as {UNIT_NAMES[unit]}"
     ratios = np.array([]) if on_clock is None else (on_clock * 60 / numbers)[on_clock > 0]
     ratio = np.median(ratios) if len(ratios) else np.nan
     implied = next((name for name, seconds in SECONDS.items() if 0.7 < ratio / seconds < 1.4), unit)
@@ -56,42 +58,51 @@ def wrong_unit(table: Table, minutes: Floats, unit: str, on_clock: Floats | None
     fractions = numbers.max() < 2 and np.mean(np.abs(in_seconds - in_seconds.round()) < 0.05) > 0.9
     if stated and stated != unit:
         label = f"{heading} {row}".strip()
-        doubt = f"The column is headed {label!r}, but {read}. Pass unit={stated!r} if the heading is right."
+        problem = f"The column is headed {label!r}, but {read}."
+        remedy = Remedy("unit", (stated,), purpose="if the heading is right")
     elif implied != unit:
-        doubt = (
-            f"The starts and ends show that {heading!r} is in {UNIT_NAMES[implied]}, but {read}. "
-            f"Pass unit={implied!r}."
-        )
+        problem = f"The starts and ends show that {heading!r} is in {UNIT_NAMES[implied]}, but {read}."
+        remedy = Remedy("unit", (implied,))
     elif unit == "min" and fractions and np.mean(numbers.round(3) != numbers.round(9)) > 0.3:
-        doubt = (
-            f"The numbers in {heading!r} look like a spreadsheet's fractions of a day, but were read as minutes. "
-            f"Pass unit='d' if the typical duration is {typical * _DAY_MINUTES:.4g} minutes, not {typical:.3g}."
+        problem = f"The numbers in {heading!r} look like a spreadsheet's fractions of a day, but were read as minutes."
+        remedy = Remedy(
+            "unit",
+            ("d",),
+            purpose=f"if the typical duration is {typical * _DAY_MINUTES:.4g} minutes, not {typical:.3g}",
         )
+    elif 0.1 <= typical < 1 and not (stated or table.options.unit):
+        problem = f"The typical duration is {typical:.3g} minutes, so the numbers may be hours."
+        remedy = Remedy("unit", ("h", "min"), purpose="to settle it")
     elif not 0.1 <= typical <= _DAY_MINUTES / 3:
-        likely = (
-            f"Seconds taken as minutes would explain that: it would be {typical / 60:.3g} with unit='s'. "
-        )
-        doubt = (
-            f"The typical duration is {typical:.4g} minutes. {likely * (unit == 'min' and typical > 1)}If it is "
-            "wrong, pass unit= with the unit of the file's numbers: 'ms', 's', 'min', 'h', or 'd' for days."
-        )
+        problem = f"The typical duration is {typical:.4g} minutes."
+        remedy = Remedy("unit", what="the unit of the file's numbers", purpose="if that is wrong")
+        if unit == "min" and typical > 1:
+            problem += f" Seconds taken as minutes would explain that: it would be {typical / 60:.3g}."
+            remedy = Remedy("unit", ("s",), purpose="if they are seconds")
     else:
         return
-    table.doubts.append(doubt)
+    table.doubts.append(Finding("unit", problem, remedy))
 
 
 def codes_for_missing(table: Table, numbers: Floats) -> np.ndarray:
     """The rows with a number such as 999 that stands far above the rest, after a warning."""
     top = numbers == np.nanmax(numbers)
-    code, rest = f"{np.nanmax(numbers):.10g}", numbers[~top & (numbers > 0)]
+    highest = float(np.nanmax(numbers))
+    code = f"{highest:.10g}"
+    rest = numbers[~top & (numbers > 0)]
     gap = 1.5 if top.sum() > 1 else 3
-    if not _CODE.fullmatch(code) or len(rest) < 3 or float(code) < gap * rest.max():
+    if not _CODE.fullmatch(code) or len(rest) < 3 or highest < gap * rest.max():
         return np.zeros(len(numbers), dtype=bool)
     times = {1: "once", 2: "twice"}.get(int(top.sum()), f"{top.sum():,} times")
-    table.doubts.append(
-        f"{code} comes {times}, on {on_lines(table.lines[top].tolist())}, and looks like a code for a missing "
-        f"value: the next largest is {rest.max():.6g}. It was kept. Pass missing={code} to leave it out."
+    lines = table.lines[top].tolist()
+    problem = (
+        f"{code} comes {times}, on {on_lines(lines)}, and looks like a code for a missing value: the next largest is "
+        f"{rest.max():.6g}. It was kept."
     )
+    remedy = Remedy(
+        "missing", (int(highest) if highest.is_integer() else highest,), purpose="to leave it out"
+    )
+    table.doubts.append(Finding("missing_code", problem, remedy, lines=lines))
     return top
 
 
@@ -113,21 +124,25 @@ def repeated_rows(table: Table, roles: list[str], usable: np.ndarray, dated: np.
         # In a column that numbers the jobs, nearly every number has one duration.
         if repeated.any() and named.sum() - repeated.sum() <= 1.1 * count:
             heading = table.headings["id"]
-            table.doubts.append(
-                f"{rows_that(repeated.sum(), 'repeat')} the {heading!r} and the {' and '.join(roles)} of another, on "
-                f"{on_lines(table.lines[repeated].tolist())}. All rows were kept. Pass case={heading!r} to count "
-                "each job once."
+            lines = table.lines[repeated].tolist()
+            problem = (
+                f"{rows_that(len(lines), 'repeat')} the {heading!r} and the {' and '.join(roles)} of another, on "
+                f"{on_lines(lines)}. All rows were kept."
             )
+            remedy = Remedy("case", (heading,), purpose="to count each job once")
+            table.doubts.append(Finding("repeated_rows", problem, remedy, lines=lines))
             return
-    if (
-        table.prints is not None
-        and (repeated := usable & dated & pd.Series(table.prints).duplicated().to_numpy()).any()
-    ):
-        table.doubts.append(
-            f"{rows_that(repeated.sum(), 'repeat')} another in every column, dates and times included, on "
-            f"{on_lines(table.lines[repeated].tolist())}. All were kept. If they are copies, delete them, or pass "
-            f"case={table.headings['start']!r} to count jobs with the same start and end once."
+    if table.prints is None:
+        return
+    if lines := table.lines[usable & dated & pd.Series(table.prints).duplicated().to_numpy()].tolist():
+        problem = (
+            f"{rows_that(len(lines), 'repeat')} another in every column, dates and times included, on "
+            f"{on_lines(lines)}. All were kept. If they are copies, delete them."
         )
+        remedy = Remedy(
+            "case", (table.headings["start"],), purpose="to count jobs with the same start and end once"
+        )
+        table.doubts.append(Finding("repeated_rows", problem, remedy, lines=lines))
 
 
 def totals(minutes: Floats, doubtful: dict[int, bool]) -> list[int]:

@@ -38,14 +38,22 @@ _OUTCOME = re.compile(r"cancel|abandon|absent|postpone|pending|resched|left|\b(d
 class Body:
     """The columns at `places`, read in one pass. Rows are known by their lines.
 
-    `others` has the `watched` columns by heading, which have no say in what counts as a row.
+    `others` has the `watched` columns by heading, which have no say in what counts as a row. With
+    `every_row`, nothing is passed over.
+
     `not_data()` tells which of `lines` to leave out. `broken` gives the reason for each line with too many cells, and
     `shifted` for each whose spare cell is empty. `doubtful` are rows that only their figures can show to be
     totals, each with whether its label could be a job's, like "Total hip". `prints` has a hash of each whole row.
     """
 
     def __init__(
-        self, header: Header, places: dict[str, int], roster: bool, watched: dict[str, int], every_row: bool
+        self,
+        header: Header,
+        places: dict[str, int],
+        watched: dict[str, int],
+        *,
+        roster: bool,
+        every_row: bool,
     ) -> None:
         self.header = header
         self._roster = roster
@@ -69,7 +77,8 @@ class Body:
         self._ordinary: set[str] = set()
         self._heading_keys = {name_key(text) for row in header.typed for text in row if text}
         self._last: Sequence[Any] = header.names
-        self._names, self._places = header.names, places
+        self._names = header.names
+        self._places = places
         self._waiting: list[Sequence[Any]] = []
         if every_row:
             for line, row in islice(header.grid.rows(), header.line, None):
@@ -146,7 +155,8 @@ class Body:
 
     def _takes(self, line: int, row: Sequence[Any], first: str) -> bool:
         """Whether an unusual row joins the columns. It may still prove to be no data."""
-        grid, width = self.header.grid, len(self._names)
+        grid = self.header.grid
+        width = len(self._names)
         # In a lone column, an empty cell is a missing value, and only an empty line is a blank row.
         if not first:
             return len(row) == width == 1 and grid.sheet is None
@@ -199,7 +209,8 @@ class Body:
         known = len(self._heading_keys.intersection(keys))
         if wordy and len(places) == len(self._places) and (known > 1 or apart):
             self._heading_lines.append(line)
-            self.reordered += [line] * (places != self._places)
+            if places != self._places:
+                self.reordered.append(line)
             self._file_away()
             self._names = texts
             self._places = places
@@ -252,7 +263,8 @@ class Body:
         """Whether the row on `line` is one more of the table above, to judge by its first cell."""
         if self.lines[below - 1] != line:
             return False
-        label, above = self._firsts[below - 1], set(self._firsts[:top])
+        label = self._firsts[below - 1]
+        above = set(self._firsts[:top])
         if below == end or label in above:
             return True
         if name_key(label) in self._heading_keys or 2 * len(above) <= top:
@@ -267,7 +279,8 @@ class Body:
             for lines in self.other_tables
             for row in range(bisect_left(self.lines, lines.start), bisect_right(self.lines, lines.stop - 1))
         ]
-        apart, end = set(others), len(self.lines)
+        apart = set(others)
+        end = len(self.lines)
         closing = self._summaries.keys() | self._remarks
         while end and (end - 1 in apart or self.lines[end - 1] in closing):
             end -= 1

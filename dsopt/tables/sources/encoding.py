@@ -4,9 +4,9 @@ import codecs
 import re
 from collections.abc import Iterable
 
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.cells import name_key
-from dsopt.tables.sources.form import Form
+from dsopt.tables.options import refused
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,16 +30,15 @@ _COMMON_PAIRS = re.compile(rb"(?:[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])+")
 _SIGN_IN_WORD = re.compile(r"(?<=[^\W\d_])(?:[^\w\x00-\x7f’‘´–—·…\xa0\xad°×]|[¹³¼½¾])(?=[^\W\d_])")
 
 
-def find_encoding(data: bytes, form: Form, names: Iterable[str], doubts: list[str]) -> tuple[str, str]:
+def find_encoding(data: bytes, given: str | None, names: Iterable[str], doubts: list[str]) -> tuple[str, str]:
     """A codec for `data` and its error handler. `names` are headings that the file should hold."""
-    given = form.encoding
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     if given is not None:
         try:
             b"\0\0\0\0".decode(given)
         except (LookupError, TypeError, ValueError):
-            raise InputError(
-                f"encoding is {given!r}; it must name a text encoding, such as 'utf-8' or 'cp1250'."
+            raise refused(
+                "encoding", given, "; it must name a text encoding, such as 'utf-8' or 'cp1250'."
             ) from None
     certain = marked or given or _unmarked_utf16(data[:_SAMPLE_BYTES])
     if certain:
@@ -47,19 +46,19 @@ def find_encoding(data: bytes, form: Form, names: Iterable[str], doubts: list[st
             data.decode(certain)
         except UnicodeError as error:
             line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-            remedy = form.remedy("encoding=", "save it again as XLSX", " with the right one")
-            raise InputError(
-                f"Line {line} is not valid {certain}. The file is damaged, or has another encoding: {remedy}."
-            ) from None
+            problem = f"Line {line} is not valid {certain}. The file is damaged, or has another encoding."
+            remedy = Remedy("encoding", what="the right one")
+            raise InputError(Finding("encoding", problem, remedy, lines=[line])) from None
         return certain, "strict"
     if _decoded(data, "utf-8") is not None:
         return "utf-8", "strict"
     codec = _code_page(data, [name_key(name) for name in names])
     reading = {_WESTERN: "Windows-1252", "utf-8": "UTF-8 with stray Windows-1252 letters"}.get(codec, codec)
-    remedy = form.remedy(
-        "encoding=", "save it as XLSX or as UTF-8", " with its code page, such as encoding='cp1250'"
+    problem = f"The file is not valid Unicode, and was read as {reading}."
+    remedy = Remedy("encoding", what="its code page, such as cp1250,", purpose="if names look wrong")
+    doubts.append(
+        Finding("encoding", problem, remedy, otherwise="If names look wrong, save it as XLSX or UTF-8.")
     )
-    doubts.append(f"The file is not valid Unicode, and was read as {reading}. If names look wrong, {remedy}.")
     return codec, _AS_WESTERN if codec == "utf-8" else "replace"
 
 

@@ -14,10 +14,10 @@ from typing import Any
 import pandas as pd
 
 from dsopt.arguments import suggestion
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError, Remedy
+from dsopt.tables.options import FileOptions, refused
 from dsopt.tables.sources.encoding import find_encoding
-from dsopt.tables.sources.form import Form
-from dsopt.tables.sources.grid import ONE_COLUMN, Grid, Rows
+from dsopt.tables.sources.grid import ONE_COLUMN, Grid, Looks, Rows
 from dsopt.tables.sources.workbooks import OLD_EXCEL, ZIP, Workbook
 
 _MAX_FILE_BYTES = 500_000_000
@@ -36,8 +36,6 @@ class Source:
 
 def load(source: Any) -> Source:
     """Its content decides a file's format, not its name."""
-    if isinstance(source, Source):
-        return source
     if isinstance(source, pd.DataFrame | pd.Series):
         return Source("a DataFrame", pd.DataFrame(source))
     data = _content(source)
@@ -48,18 +46,20 @@ def load(source: Any) -> Source:
     return Source(name, _parquet(data) if data.startswith(b"PAR1") and b"\0" in data else data)
 
 
-def open_grids(source: Any, form: Form, names: Sequence[str], doubts: list[str]) -> list[Grid]:
-    """Every way to see `source` that `form` allows. `names` are headings that it should hold."""
-    content = load(source).content
+def open_grids(source: Source, options: FileOptions, names: Sequence[str], doubts: list[str]) -> list[Grid]:
+    """Every way to see `source` that `options` allow. `names` are headings that it should hold."""
+    content = source.content
     if isinstance(content, Workbook):
-        return content.grids(form.sheet, doubts)
-    if form.sheet is not None:
-        raise InputError(
-            f"sheet is {form.sheet!r}, but only an XLSX workbook has sheets, or an XLS or ODS one; leave it out."
+        return content.grids(options.sheet, doubts)
+    if options.sheet is not None:
+        raise refused(
+            "sheet",
+            options.sheet,
+            ", but only an XLSX workbook has sheets, or an XLS or ODS one; leave it out.",
         )
     if isinstance(content, pd.DataFrame):
         return [Grid(partial(_frame_rows, content), headed=True)]
-    return _text_grids(content, form, names, doubts)
+    return _text_grids(content, options, names, doubts)
 
 
 def _content(source: Any) -> bytes:
@@ -120,33 +120,38 @@ def _frame_rows(frame: pd.DataFrame) -> Rows:
     yield from enumerate(frame.itertuples(index=False, name=None), start=2)
 
 
-def _text_grids(data: bytes, form: Form, names: Sequence[str], doubts: list[str]) -> list[Grid]:
-    delimiter = "\t" if form.delimiter in ("\\t", "tab") else form.delimiter
+def _text_grids(data: bytes, options: FileOptions, names: Sequence[str], doubts: list[str]) -> list[Grid]:
+    delimiter = "\t" if options.delimiter in ("\\t", "tab") else options.delimiter
     if delimiter is not None and not (isinstance(delimiter, str) and re.fullmatch(r'[^"\r\n]', delimiter)):
-        raise InputError(f"delimiter is {delimiter!r}; it must be one character, such as ';'.")
-    codec, errors = find_encoding(data, form, names, doubts)
+        raise refused("delimiter", delimiter, "; it must be one character, such as ';'.")
+    codec, errors = find_encoding(data, options.encoding, names, doubts)
 
     def lines() -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(data), codec, errors, newline="")
 
     head = lines().read(4096).lstrip("\ufeff")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50 or head[:2] == "\0\0":
-        remedy = form.remedy("encoding=", "save it as UTF-8")
-        raise InputError(f"The file is not text, a workbook or Parquet. If it is text after all, {remedy}.")
+        remedy = Remedy("encoding", purpose="if it is text after all")
+        raise InputError(Finding("not_a_table", "The file is not text, a workbook or Parquet.", remedy))
     if re.match(r"\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*\")", head, re.IGNORECASE):
         raise InputError("The file is HTML, XML or JSON, whatever its name says. Save it as XLSX or CSV.")
     declared = re.match(r'"?sep=([^"\r\n])"?[,;\t ]*[\r\n]', head, re.IGNORECASE)
-    known = delimiter or (declared[1] if declared else None)
-    return [
-        Grid(
-            partial(_text_rows, lines, mark, skip=int(bool(declared)), has_quotes=b'"' in data),
-            delimiter=mark,
-        )
-        for mark in ([known] if known else [*_DELIMITERS, ONE_COLUMN])
-    ]
+    # R's write.table quotes each heading, and puts spaces between them.
+    as_r_writes = re.match(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]', head)
+    known = delimiter or (declared[1] if declared else " " if as_r_writes else None)
+
+    def grid(mark: str) -> Grid:
+        looks = Looks()
+        rows = partial(_text_rows, lines, mark, looks, skip=int(bool(declared)), has_quotes=b'"' in data)
+        return Grid(rows, delimiter=mark, looks=lambda: looks)
+
+    return [grid(mark) for mark in ([known] if known else [*_DELIMITERS, ONE_COLUMN])]
 
 
-def _text_rows(lines: Callable[[], io.TextIOWrapper], delimiter: str, *, skip: int, has_quotes: bool) -> Rows:
+def _text_rows(
+    lines: Callable[[], io.TextIOWrapper], delimiter: str, looks: Looks, *, skip: int, has_quotes: bool
+) -> Rows:
+    looks.swallowing.clear()
     held: list[str] = []
 
     def feed() -> Iterator[str]:
@@ -155,7 +160,8 @@ def _text_rows(lines: Callable[[], io.TextIOWrapper], delimiter: str, *, skip: i
             yield text
 
     split = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
-    plain, line = split(lines()), 1
+    plain = split(lines())
+    line = 1
     try:
         if not has_quotes:  # Then each line is a row, and reading is quicker.
             yield from islice(enumerate(plain, start=1), skip, None)
@@ -164,6 +170,10 @@ def _text_rows(lines: Callable[[], io.TextIOWrapper], delimiter: str, *, skip: i
             if len(held) > 1 or held[0].count('"') % 2:
                 # A stray quote would swallow the lines after it without a word.
                 list(split(held, strict=True))
+                if min(len(held), len(row)) > 1 and all(
+                    text.count(delimiter) >= len(row) - 1 for text in held
+                ):
+                    looks.swallowing.append(line)
             if line > skip:
                 yield line, row
             line += len(held)

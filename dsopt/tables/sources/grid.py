@@ -11,10 +11,18 @@ ONE_COLUMN = "\x1f"
 
 @dataclass(frozen=True)
 class Looks:
-    """What a sheet shows beside its values. Each of `merged` is a first line, a last line and a column."""
+    """What a source shows beside its values. Lines count from 1, and columns from 0.
+
+    Each of `merged` is a first line, a last line and a column. `struck` and `lost` are cells, as a line and a column:
+    the first are struck out, and the second hold an error or a formula with no saved value. A quote that opens on one
+    of the lines `swallowing` runs over what look like rows.
+    """
 
     hidden: list[int] = field(default_factory=list)
     merged: list[tuple[int, int, int]] = field(default_factory=list)
+    struck: list[tuple[int, int]] = field(default_factory=list)
+    lost: list[tuple[int, int]] = field(default_factory=list)
+    swallowing: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from itertools import islice, zip_longest
 from typing import Any
 
 from dsopt.arguments import suggestion
-from dsopt.errors import Finding, InputError
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.cells import UNITS, as_text, is_value, listed, name_key, quoted
-from dsopt.tables.sources.form import Form
+from dsopt.tables.options import refused
 from dsopt.tables.sources.grid import ONE_COLUMN, Grid
 
 _HEAD_ROWS, _MOST_BLANK_ROWS = 100, 1_100_000
@@ -57,16 +57,35 @@ class Header:
                     return places[0]
                 if places:
                     full = [quoted(self.names[place]) for place in places]
-                    raise InputError(
-                        f"{role} is {name!r}, but {len(places)} columns have that heading on line {self.line}. "
-                        + (f"Choose among {listed(full)}." if len(set(full)) > 1 else "Rename all but one.")
+                    advice = f"Choose among {listed(full)}." if len(set(full)) > 1 else "Rename all but one."
+                    raise refused(
+                        role,
+                        name,
+                        f", but {len(places)} columns have that heading on line {self.line}. {advice}",
                     )
         if isinstance(name, int) and 0 <= name < len(self.names):
             return name
         where = "the file" if self.grid.sheet is None else f"sheet {self.grid.sheet!r}"
         problem = f", but {where} has no such column. {self.described()}"
         problem += suggestion(name, [text for text in self.names if text])
-        raise InputError(Finding("no_such_column", problem, argument=role, given=repr(name)))
+        raise InputError(Finding("no_such_column", problem, self.hints(), argument=role, given=repr(name)))
+
+    def column(self, place: int) -> list[str]:
+        return [row[place] if place < len(row) else "" for row in self.below]
+
+    def fuller_neighbour(self, place: int) -> int | None:
+        """A column with no heading that has values in most rows, beside one that is mostly empty."""
+        if 2 * sum(map(bool, self.column(place))) >= len(self.below):
+            return None
+        unheaded = [x for x in (place + 1, place - 1) if x >= 0 and not any(self.names[x:][:1])]
+        return next((x for x in unheaded if 2 * sum(map(is_value, self.column(x))) > len(self.below)), None)
+
+    def hints(self) -> tuple[Remedy, ...]:
+        """What to try if a column seems to be missing."""
+        lone = self.grid.delimiter is not None and len(self.names) == 1
+        if lone and all(" " in row[0] for row in [*self.typed, *self.below[:5]]):
+            return (Remedy("delimiter", (" ",), purpose="if spaces split its columns"),)
+        return ()
 
     def described(self) -> str:
         if self.headless:
@@ -75,7 +94,7 @@ class Header:
         return f"Its columns are {listed([quoted(text) for text in self.names if text], 30)}."
 
 
-def best_header(grids: list[Grid], keys: set[str], patterns: list[re.Pattern[str]], form: Form) -> Header:
+def best_header(grids: list[Grid], keys: set[str], patterns: list[re.Pattern[str]]) -> Header:
     """`keys` are the headings that the user named, and `patterns` match the usual ones."""
     headers, failures = [], []
     for grid in grids:
@@ -93,8 +112,11 @@ def best_header(grids: list[Grid], keys: set[str], patterns: list[re.Pattern[str
         raise InputError("The file is empty; it must have a row of headings and at least one row below.")
     rivals = [repr(header.grid.sheet) for header in found if header.found == best.found]
     if best.grid.sheet is not None and len(rivals) > 1 and best.found[0] == len(keys):
-        remedy = form.remedy("sheet=", "save the one that you mean in a file of its own", " to choose")
-        raise InputError(f"The sheets {listed(rivals)} could each hold the table; {remedy}.")
+        problem = f"The sheets {listed(rivals)} could each hold the table."
+        by_hand = "Save the one that you mean in a file of its own."
+        raise InputError(
+            Finding("rival_sheets", problem, Remedy("sheet", purpose="to choose"), otherwise=by_hand)
+        )
     return best
 
 
@@ -176,7 +198,9 @@ def _on_two_rows(header: Header, head: _Head, place: int, keys: set[str]) -> Hea
         filled = [text for text in lower if text]
         merged = any(first == upper_line for first, _, _ in header.grid.looks().merged)
         is_title = bool(upper[0]) and not any(upper[1:])
-        evident = spreads and not is_title and (merged or len(set(filled)) < len(filled))
+        repeats = len(set(filled)) < len(filled)
+        tells_apart = repeats and len(upper) == len(lower) and all(upper) and len(set(names)) == len(names)
+        evident = tells_apart or (spreads and not is_title and (merged or repeats))
         if evident or len(keys.intersection(map(name_key, names))) > asked:
             return Header(header.grid, line, names, [upper, lower], [row for _, row in head[top + 2 :]])
     return header

@@ -18,8 +18,9 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 from dsopt.arguments import suggestion
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.cells import listed, name_key
+from dsopt.tables.options import refused
 from dsopt.tables.sources.grid import Grid, Looks, Rows
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -59,10 +60,10 @@ class Workbook:
             page.name for page in pages if page.visible == SheetVisibleEnum.Visible
         ] or self.titles
 
-    def grids(self, sheet: str | int | None, doubts: list[str]) -> list[Grid]:
+    def grids(self, sheet: object, doubts: list[str]) -> list[Grid]:
         return [self._grid(title) for title in self._chosen(sheet, doubts)]
 
-    def _chosen(self, sheet: str | int | None, doubts: list[str]) -> list[str]:
+    def _chosen(self, sheet: object, doubts: list[str]) -> list[str]:
         """A name beats a position, which may come as text from a command line."""
         if sheet is None:
             return self.visible
@@ -73,14 +74,21 @@ class Workbook:
         ]
         placed = self.titles[int(text) :][:1] if text.isdecimal() else []
         if found and placed and found != placed and not isinstance(sheet, str):
+            problem = (
+                f"The sheet {sheet} is both the name of a sheet and the position of {placed[0]!r}. The sheet named "
+                f"{found[0]!r} was read."
+            )
             doubts.append(
-                f"sheet={sheet} is both the name of a sheet and the position of {placed[0]!r}. The sheet named "
-                f"{found[0]!r} was read. Pass sheet={found[0]!r} or sheet={placed[0]!r} to settle it."
+                Finding(
+                    "rival_sheets", problem, Remedy("sheet", (found[0], placed[0]), purpose="to settle it")
+                )
             )
         if not (found or placed):
-            raise InputError(
-                f"sheet is {sheet!r}; it must be one of {listed([repr(title) for title in self.titles], 20)}, "
-                f"or a position from 0.{suggestion(sheet, self.titles)}"
+            titles = listed([repr(title) for title in self.titles], 20)
+            raise refused(
+                "sheet",
+                sheet,
+                f"; it must be one of {titles}, or a position from 0.{suggestion(sheet, self.titles)}",
             )
         return found or placed
 

@@ -1,16 +1,16 @@
 """Durations from starts and ends: clock times, with or without dates and zones, or numbers."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dsopt.arguments import Floats
-from dsopt.errors import InputError
-from dsopt.history.durations.settings import Settings
-from dsopt.tables.cells import as_text, as_value_text, distinct, on_lines
+from dsopt.errors import Finding, InputError, Remedy
+from dsopt.tables.cells import as_text, as_value_text, distinct, on_lines, zone_names
+from dsopt.tables.dates import offsets_of, order_needed, order_shown
+from dsopt.tables.misdated import SETTLE_ORDER, mend_dates
 from dsopt.tables.numbers import NUMBER
 from dsopt.tables.spans import UNIT_NAMES, read_spans
 from dsopt.tables.stamps import (
@@ -26,7 +26,7 @@ from dsopt.tables.stamps import (
     minute_of_day,
     read_days,
     read_stamps,
-    zone_names,
+    with_two_digits,
 )
 from dsopt.tables.table import Table
 
@@ -42,11 +42,14 @@ _LOST_HOUR = re.compile(r"[0-5]\d:[0-5]\d[.,]\d")
 class Intervals:
     """`seconds` from each row's start to its end, NaN where either is no time, and a sentence on their `form`.
 
-    `dated` marks the rows whose start has a date, and `explained` those that a warning has spoken of.
+    `dated` marks the rows whose start has a date, and `explained` those that a warning has spoken of. `named` are
+    the roles whose columns the user chose; a "start date" or an "end date" that is not among them was guessed.
     """
 
-    def __init__(self, table: Table, settings: Settings) -> None:
-        self._table, self._settings = table, settings
+    def __init__(self, table: Table, named: Collection[str] = ()) -> None:
+        self._table = table
+        self._options = table.options
+        self._named = named
         self.dated, self.explained = np.zeros((2, len(table.lines)), dtype=bool)
         self._dates = {role: role for role in _ENDS}
         self._start: Floats | None = None
@@ -74,54 +77,53 @@ class Intervals:
         return np.where(self.dated, seconds.astype("datetime64[s]"), np.datetime64("NaT"))
 
     def _within_the_hour(self) -> None:
-        if self._settings.clock != "m:ss":
-            raise InputError(
+        if self._options.clock != "m:ss":
+            problem = (
                 f"Starts and ends such as {self._table.cite('start', 0)} are minutes and seconds (mm:ss.0), with "
-                "no hour or date: a spreadsheet cuts time stamps so when it saves them as CSV. Export the file "
-                "again, or pass clock='m:ss' if every job took less than an hour."
+                "no hour or date: a spreadsheet cuts time stamps so when it saves them as CSV. Export the file again."
             )
-        start, end = (
-            read_spans(self._table, x, unit="min", decimal=None, clock="m:ss").seconds for x in _ENDS
-        )
-        self.seconds, self.form = (
-            (end - start) % _HOUR,
-            "Starts and ends are minutes and seconds past the hour.",
-        )
+            remedy = Remedy("clock", ("m:ss",), purpose="instead if every job took less than an hour")
+            raise InputError(Finding("lost_hour", problem, remedy))
+        start, end = (read_spans(self._table, x, unit="min", clock="m:ss").seconds for x in _ENDS)
+        self.seconds = (end - start) % _HOUR
+        self.form = "Starts and ends are minutes and seconds past the hour."
 
     def _takes_as_clock(self, numbers: list[str]) -> bool:
-        unit, clock = self._settings.unit, self._settings.clock
+        unit = self._options.unit or "min"
+        clock = self._options.clock
         example = max(numbers[:20], key=len)
         if clock == "h:mm" and unit == "min":
             return True
         # unit="min" has always let 830 be a time, and callers pass it as a matter of course.
-        if unit == "min" and (not self._settings.unit_is_given or _are_hhmm(numbers)):
-            self._table.doubts.append(
-                f"Starts and ends such as {example!r} were read as hours and minutes on the clock. Pass "
-                "clock='h:mm' to confirm that. If they are amounts of time, pass unit= with their unit, or give a "
-                "column of durations."
-            )
+        if unit == "min" and (self._options.unit is None or _are_hhmm(numbers)):
+            problem = f"Starts and ends such as {example!r} were read as hours and minutes on the clock."
+            remedies = [
+                Remedy("clock", ("h:mm",), purpose="to confirm that"),
+                Remedy("unit", what="their unit", purpose="if they are amounts of time"),
+            ]
+            self._table.doubts.append(Finding("numbers_as_times", problem, remedies))
             return True
         if unit == "min" or (len(set(numbers)) >= 12 and unit != "h"):
-            self._table.doubts.append(
+            problem = (
                 f"Starts and ends such as {example!r} were read as {UNIT_NAMES[unit]}, but they all look like "
-                "times on the clock. If they are, pass clock='h:mm' and leave out unit=."
+                "times on the clock."
             )
+            remedy = Remedy("clock", ("h:mm",), purpose="if they are, and give no unit")
+            self._table.doubts.append(Finding("times_as_numbers", problem, remedy))
         return False
 
     def _between_numbers(self, examples: list[str]) -> None:
         """Numbers count units from any origin, unless they are a spreadsheet's days shown as numbers."""
-        table, unit = self._table, self._settings.unit
+        table = self._table
+        unit = self._options.unit or "min"
         in_days = all(re.fullmatch(r"0|[3-6]\d{4}|(0|[3-6]\d{4})[.,]\d+", text) for text in examples)
         if in_days and unit == "min" and any(re.search(r"[.,]\d{4}", text) for text in examples):
             unit = "d"
-            table.doubts.append(
-                f"Starts and ends such as {examples[0]!r} were read as a spreadsheet's days. "
-                "Pass unit='d' to confirm that."
-            )
-        start, end = (
-            read_spans(table, x, unit=unit, decimal=self._settings.decimal, clock="h:mm")[0] for x in _ENDS
-        )
-        self.seconds, self.form = end - start, f"Starts and ends are numbers of {UNIT_NAMES[unit]}."
+            problem = f"Starts and ends such as {examples[0]!r} were read as a spreadsheet's days."
+            table.doubts.append(Finding("unit", problem, Remedy("unit", ("d",), purpose="to confirm that")))
+        start, end = (read_spans(table, x, unit=unit, clock="h:mm")[0] for x in _ENDS)
+        self.seconds = end - start
+        self.form = f"Starts and ends are numbers of {UNIT_NAMES[unit]}."
         if unit == "d":
             self.seconds = np.where(
                 np.maximum(start, end) <= DAY, _over_midnight(end - start), end - start
@@ -129,8 +131,10 @@ class Intervals:
 
     def _between_stamps(self, *cells: Sequence[Any]) -> None:
         start, end = stamps = [read_stamps(column) for column in cells]
+        self._put_zeros_back(cells, stamps)
         self._add_dates(start, end)
-        for code in self._settings.missing:
+        mend_dates(self._table, list(self._dates.values()), stamps)
+        for code in self._options.missing_codes:
             for role, side in zip(_ENDS, stamps, strict=True):
                 for row in (
                     np.flatnonzero(side[:, SECONDS] == 60 * minute_of_day(code)) if ":" in str(code) else ()
@@ -147,11 +151,28 @@ class Intervals:
         self._afternoons(start, end)
         self._midnights(start, end)
 
+    def _put_zeros_back(self, cells: Sequence[Sequence[Any]], stamps: list[Floats]) -> None:
+        """Some programs write 12:07 as 12:7."""
+        examples: dict[int, str] = {}
+        for column, own in zip(cells, stamps, strict=True):
+            unread = np.flatnonzero(np.isnan(own[:, SECONDS])).tolist()
+            padded = {row: text for row in unread if (text := with_two_digits(column[row]))}
+            own[list(padded)] = read_stamps(list(padded.values()))
+            examples |= {
+                row: f"{as_text(column[row])!r} was read as {text!r}" for row, text in padded.items()
+            }
+        if examples:
+            lines = self._table.lines[sorted(examples)].tolist()
+            problem = (
+                f"Times with one digit for the minutes stand on {on_lines(lines)}. {examples[min(examples)]}."
+            )
+            self._table.doubts.append(Finding("short_minutes", problem, lines=lines))
+
     def _add_dates(self, start: Floats, end: Floats) -> None:
         """Take the dates from columns of their own. If both share one, an end may lie after midnight."""
         table = self._table
         roles = [role for role in _ENDS if f"{role} date" in table.cells]
-        if roles == ["end"] and "end date" not in self._settings.columns:
+        if roles == ["end"] and "end date" not in self._named:
             roles = []
         if len(roles) == 2 and table.headings["start date"] == table.headings["end date"]:
             roles = ["start"]
@@ -160,9 +181,9 @@ class Intervals:
             if role in roles and undated.mean() > 0.5:
                 stamps[undated, :SECONDS] = read_days(table.cells[f"{role} date"])[undated, :SECONDS]
                 self._dates[role] = f"{role} date"
-            elif f"{role} date" not in self._settings.columns:
+            elif f"{role} date" not in self._named:
                 table.headings.pop(f"{role} date", None)
-        if self._dates["end"] != "end" and "end date" not in self._settings.columns:
+        if self._dates["end"] != "end" and "end date" not in self._named:
             # A column that was only guessed may hold the list's date, which stays the same past midnight.
             same_day = (start[:, :SECONDS] == end[:, :SECONDS]).all(axis=1)
             end[same_day, :SECONDS] = np.nan
@@ -170,34 +191,22 @@ class Intervals:
     def _needing(self, order: int, start: Floats, end: Floats) -> str:
         """A cell that is a date in this order only, or ''."""
         for role, stamps in zip(_ENDS, (start, end), strict=True):
-            rows = np.flatnonzero((stamps[:, order] > 0) & (stamps[:, 1 - order] < 0))
+            rows = np.flatnonzero(order_needed(stamps, order))
             if len(rows):
                 return self._table.cite(self._dates[role], rows[0])
         return ""
 
     def _knows_order(self, start: Floats, end: Floats) -> bool:
         same = not (np.abs(start[:, DAY_FIRST] - start[:, MONTH_FIRST]) > 0).any()
-        return (
-            same or self._settings.dayfirst is not None or any(self._needing(x, start, end) for x in (0, 1))
-        )
+        return same or self._options.dayfirst is not None or any(self._needing(x, start, end) for x in (0, 1))
 
     def _order(self, start: Floats, end: Floats) -> int:
         """Whether days or months come first. It matters only where a job ends on another date than it starts."""
-        table, dayfirst = self._table, self._settings.dayfirst
+        table = self._table
         needs_day, needs_month = (self._needing(order, start, end) for order in (DAY_FIRST, MONTH_FIRST))
-        if dayfirst is not None:
-            if against := needs_month if dayfirst else needs_day:
-                raise InputError(
-                    f"dayfirst is {dayfirst}, but {against} is a date only with dayfirst={not dayfirst}."
-                )
-            return DAY_FIRST if dayfirst else MONTH_FIRST
-        if needs_day and needs_month:
-            raise InputError(
-                f"The dates are in two orders: {needs_day} has the day first, and {needs_month} the month. "
-                "Write them all one way; dayfirst= cannot suit both."
-            )
-        if needs_day or needs_month or self._knows_order(start, end):
-            return MONTH_FIRST if needs_month else DAY_FIRST
+        shown = order_shown(needs_day, needs_month, self._options.dayfirst)
+        if shown is not None or self._knows_order(start, end):
+            return shown or DAY_FIRST
         readings = [_elapsed(start, end, order, 0.0) for order in (DAY_FIRST, MONTH_FIRST)]
         disputed = np.abs(readings[0] - readings[1]) > 0
         if not disputed.any():
@@ -208,24 +217,23 @@ class Intervals:
             f"{as_text(table.cells[self._dates['start']][row])!r} to {table.cite(self._dates['end'], row)}"
         )
         if overnight[0] == overnight[1]:
-            raise InputError(
-                f"{example} depends on whether the day or the month comes first, and the file does not settle "
-                "which. Pass dayfirst=True or dayfirst=False."
-            )
+            problem = f"{example} depends on whether the day or the month comes first, which nothing settles."
+            raise InputError(Finding("date_order", problem, SETTLE_ORDER))
+        first = "day" if overnight[0] else "month"
+        problem = f"{example} was read with the {first} first, since it would otherwise span weeks."
         table.doubts.append(
-            f"{example} was read with dayfirst={overnight[0]}, since it would otherwise span weeks. "
-            "Pass dayfirst= to confirm or change that."
+            Finding("date_order", problem, Remedy("dayfirst", (overnight[0],), purpose="to confirm that"))
         )
         return DAY_FIRST if overnight[0] else MONTH_FIRST
 
     def _change_of_offset(self, start: Floats, end: Floats, order: int) -> Floats:
         """How far the clock moved between each start and its end."""
-        table, zone = self._table, self._settings.timezone
+        table = self._table
+        zone = self._options.timezone
         if zone is not None and not self.dated.any():
-            raise InputError(
-                f"timezone is {zone!r}, but the starts have no dates. Leave it out, or name the column of dates "
-                "too, as in start=['Date', 'Start'], end=['Date', 'End']."
-            )
+            problem = ", but the starts have no dates. Leave it out, or name the column of dates too."
+            remedy = Remedy("start", also="end", what="two headings each: the date's, then the time's")
+            raise InputError(Finding("bad_argument", problem, remedy, argument="timezone", given=repr(zone)))
         for stamps in (start, end) if zone is not None else ():
             stamps[np.isnan(stamps[:, OFFSET:]).all(axis=1), ZONE] = zone_names()[str(zone).lower()][0]
         if np.isnan(start[:, OFFSET:]).all() and np.isnan(end[:, OFFSET:]).all():
@@ -234,24 +242,27 @@ class Intervals:
         last_day = np.where(
             end[:, order] > 0, end[:, order], first_day + (end[:, SECONDS] < start[:, SECONDS])
         )
-        before, after = _offsets(start, first_day, summer=True), _offsets(end, last_day, summer=True)
+        before, after = offsets_of(start, first_day, summer=True), offsets_of(end, last_day, summer=True)
         # When the clocks go back an hour comes twice, and an end before its start is in the second.
         backwards = (last_day - first_day) * DAY + end[:, SECONDS] - start[:, SECONDS] - (after - before) <= 0
-        after[backwards] = _offsets(end[backwards], last_day[backwards], summer=False)
+        after[backwards] = offsets_of(end[backwards], last_day[backwards], summer=False)
         timed = ~np.isnan(start[:, SECONDS] + end[:, SECONDS])
         if (lopsided := timed & (np.isnan(before) != np.isnan(after))).any():
             row = int(np.argmax(lopsided))
             has, lacks = _ENDS if np.isnan(after[row]) else _ENDS[::-1]
-            table.doubts.append(
-                f"On {on_lines(table.lines[lopsided].tolist())} only the {has} has a known offset from UTC, as in "
-                f"{table.cite(has, row)}. The {lacks} was taken to be on the same clock. If it is not, pass "
-                "timezone= with its zone, such as timezone='UTC'."
+            lines = table.lines[lopsided].tolist()
+            problem = (
+                f"On {on_lines(lines)} only the {has} has a known offset from UTC, as in {table.cite(has, row)}. "
+                f"The {lacks} was taken to be on the same clock."
             )
+            remedy = Remedy("timezone", what="its zone, such as UTC,", purpose="if it is not")
+            table.doubts.append(Finding("one_sided_zone", problem, remedy, lines=lines))
         return np.nan_to_num(after - before)
 
     def _afternoons(self, start: Floats, end: Floats) -> None:
         """13:00 to 2:30 is an afternoon on a 12-hour clock, if the other jobs show that none lasts a night."""
-        table, seconds = self._table, self.seconds
+        table = self._table
+        seconds = self.seconds
         nights = np.isnan(end[:, DAY_FIRST]) & (end[:, SECONDS] < start[:, SECONDS]) & (seconds > _NOON)
         nights &= start[:, SECONDS] < 18 * _HOUR
         others = seconds[(seconds > 0) & ~nights]
@@ -259,11 +270,12 @@ class Intervals:
             return
         seconds[nights] -= _NOON
         row = int(np.argmax(nights))
-        table.doubts.append(
+        problem = (
             f"{as_text(table.cells['start'][row])!r} to {as_text(table.cells['end'][row])!r} would cross midnight "
             f"and last over 12 hours, unlike the other jobs. So the end was read as PM on "
             f"{on_lines(table.lines[nights].tolist())}. If such jobs do last the night, give their times dates."
         )
+        table.doubts.append(Finding("read_as_pm", problem, lines=table.lines[nights]))
 
     def _midnights(self, start: Floats, end: Floats) -> None:
         """Many systems write 00:00 for a time that nobody recorded."""
@@ -274,10 +286,13 @@ class Intervals:
         odd = at_midnight & (self.seconds > max(3 * np.median(others), np.quantile(others, 0.999)))
         if odd.any():
             self.explained |= odd
-            self._table.doubts.append(
-                f"The jobs on {on_lines(self._table.lines[odd].tolist())} start or end at exactly 00:00, and are "
-                "far longer than the rest. They were kept. If 00:00 stands for no time, pass missing='00:00'."
+            lines = self._table.lines[odd].tolist()
+            problem = (
+                f"The jobs on {on_lines(lines)} start or end at exactly 00:00, and are far longer than the rest. "
+                "They were kept."
             )
+            remedy = Remedy("missing", ("00:00",), purpose="if that stands for no time")
+            self._table.doubts.append(Finding("missing_code", problem, remedy, lines=lines))
 
 
 def _sample(cells: Sequence[Any]) -> list[Any]:
@@ -316,24 +331,6 @@ def _share(numbers: list[str], pattern: re.Pattern[str], width: int = 0) -> floa
 def _respelled(cells: Sequence[Any], respell: Callable[[str], str]) -> list[str]:
     values, codes = distinct(cells)
     return np.array([respell(as_value_text(value)) for value in values], dtype=object)[codes].tolist()
-
-
-def _offsets(stamps: Floats, days: Floats, *, summer: bool) -> Floats:
-    """Each stamp's offset, looked up where it names a zone. `summer` settles an hour that comes twice."""
-    offsets, names = (
-        stamps[:, OFFSET].copy(),
-        dict(zone_names().values()) if (stamps[:, ZONE] >= 0).any() else {},
-    )
-    local = (days - UNIX_DAY_0) * DAY + stamps[:, SECONDS]
-    known = (stamps[:, ZONE] >= 0) & (np.abs(local) < 9e9)
-    for zone in np.unique(stamps[known, ZONE]):
-        rows = known & (stamps[:, ZONE] == zone)
-        written = pd.DatetimeIndex(local[rows].astype(np.int64).astype("datetime64[s]"))
-        placed = written.tz_localize(
-            names[int(zone)], ambiguous=np.full(len(written), summer), nonexistent=pd.Timedelta(hours=1)
-        )
-        offsets[rows] = (written - placed.tz_convert(None)).total_seconds()
-    return offsets
 
 
 def _over_midnight(seconds: Floats) -> Floats:
