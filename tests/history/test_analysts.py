@@ -142,7 +142,7 @@ def test_a_log_is_paired_by_case_in_any_order():
 
 
 def test_a_log_says_what_it_lacks():
-    with pytest.raises(InputError, match=r"pass start= and end=.*'begins', 'complete', 'note'"):
+    with pytest.raises(InputError, match=r"'begins', 'complete', 'note'.*Pass start= and end="):
         read_text(LOG.replace("start", "begins"), event="Event")
     with pytest.raises(InputError, match="Pass case="):
         read_text(LOG.replace("Visit", "Nr"))

@@ -152,7 +152,7 @@ def test_a_workbook_that_unpacks_to_gigabytes_is_refused_unopened(monkeypatch):
 
 def test_the_limits_on_size_are_stated(monkeypatch, tmp_path):
     (tmp_path / "in.csv").write_text("d\n" + "5\n" * 20)
-    monkeypatch.setattr(body, "_MAX_LINES", 10)
+    monkeypatch.setattr(body, "MAX_LINES", 10)
     with pytest.raises(InputError, match="limit is 10 lines"):
         read_durations(tmp_path / "in.csv")
     monkeypatch.setattr(files, "_MAX_FILE_BYTES", 10)

@@ -12,9 +12,10 @@ from typing import Any
 from dsopt.errors import InputError
 from dsopt.tables.cells import as_text, as_value_text, is_value, name_key
 from dsopt.tables.sources.headings import Header
+from dsopt.tables.sources.survey import MAX_LINES
 
-_MAX_LINES = 5_000_000
-_MOST_LABELS, _BATCH_ROWS = 100_000, 200
+_MOST_LABELS = 100_000
+_BATCH_ROWS = 200
 _TOTAL = (
     r"(grand |sub-? ?|overall )?totals?|totale|totaal|totalt|totaux|total général|sum|summe|suma|somme|summa"
     r"|gesamt(summe|ergebnis)?|ergebnis|insgesamt|razem|celkem|итого|всего|合计|合計|总计|합계"
@@ -96,9 +97,9 @@ class Body:
         source = self.header.grid.rows()
         while batch := list(islice(source, _BATCH_ROWS)):
             lines, rows = zip(*batch, strict=True)
-            if lines[-1] > _MAX_LINES:
+            if lines[-1] > MAX_LINES:
                 raise InputError(
-                    f"The file is too long: the limit is {_MAX_LINES:,} lines. Export fewer rows."
+                    f"The file is too long: the limit is {MAX_LINES:,} lines. Export fewer rows."
                 )
             if firsts := self._usual_firsts(lines, rows):
                 self.lines.extend(lines)
@@ -250,7 +251,7 @@ class Body:
         for line, (first_line, words) in self._strangers.items():
             if self.other_tables and line in self.other_tables[-1]:
                 continue
-            stop = next((later for later in self._heading_lines if later > line), _MAX_LINES + 1)
+            stop = next((later for later in self._heading_lines if later > line), MAX_LINES + 1)
             top, below, end = (bisect_left(self.lines, x) for x in (first_line, line + 1, stop))
             if words and (recurring[tuple(words)] > 1 or self._goes_on(top, below, end, line)):
                 continue

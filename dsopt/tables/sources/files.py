@@ -18,10 +18,11 @@ from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.options import FileOptions, refused
 from dsopt.tables.sources.encoding import find_encoding
 from dsopt.tables.sources.grid import ONE_COLUMN, Grid, Looks, Rows
+from dsopt.tables.sources.survey import MAX_UNPACKED_BYTES
 from dsopt.tables.sources.workbooks import OLD_EXCEL, ZIP, Workbook
 
 _MAX_FILE_BYTES = 500_000_000
-_MAX_PARQUET_CELLS, _MAX_PARQUET_BYTES = 100_000_000, 750_000_000
+_MAX_PARQUET_CELLS = 100_000_000
 _DELIMITERS = ("\t", ";", ",", "|")
 _OTHER_FORMATS = {b"%PDF": "a PDF document", b"\x1f\x8b": "compressed with gzip"}
 
@@ -76,7 +77,8 @@ def _content(source: Any) -> bytes:
             why = getattr(error, "strerror", error)
             raise InputError(f"The file {str(path)[:200]!r} cannot be read: {why}.") from None
     elif hasattr(source, "read"):
-        too_large, data = False, source.read(_MAX_FILE_BYTES + 1)
+        too_large = False
+        data = source.read(_MAX_FILE_BYTES + 1)
         if isinstance(data, str):
             data = data.removeprefix("\ufeff").encode("utf-8-sig", "replace")
     else:
@@ -102,14 +104,36 @@ def _parquet(data: bytes) -> pd.DataFrame:
         file = parquet.ParquetFile(io.BytesIO(data))
         facts = file.metadata
         size = sum(facts.row_group(group).total_byte_size for group in range(facts.num_row_groups))
-        if facts.num_rows * facts.num_columns <= _MAX_PARQUET_CELLS and size <= _MAX_PARQUET_BYTES:
-            return file.read().to_pandas()
-    except (ArrowException, OSError, ValueError) as error:
+        if facts.num_rows * facts.num_columns <= _MAX_PARQUET_CELLS and size <= MAX_UNPACKED_BYTES:
+            # As a dictionary, a text that is stored once is also unpacked once.
+            texts = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
+            table = parquet.ParquetFile(io.BytesIO(data), read_dictionary=texts).read()
+            if sum(map(_text_bytes, table.columns)) <= MAX_UNPACKED_BYTES:
+                # A float could not hold a long number that names a person.
+                return table.to_pandas(integer_object_nulls=True)
+    except (ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"The file is not readable Parquet ({str(error)[:120]}). Export it again.") from None
     raise InputError(
         f"The Parquet file is too large: the limit is {_MAX_PARQUET_CELLS:,} cells, and "
-        f"{_MAX_PARQUET_BYTES // 10**6} MB unpacked. Export fewer rows or columns."
+        f"{MAX_UNPACKED_BYTES // 10**6} MB unpacked. Export fewer rows or columns."
     )
+
+
+def _text_bytes(column: Any) -> int:
+    """What a Parquet column of text would take with each cell written out."""
+    from pyarrow import compute, types
+
+    if not types.is_dictionary(column.type) or types.is_primitive(column.type.value_type):
+        return 0
+    sizes = (compute.binary_length(part.dictionary).take(part.indices) for part in column.chunks)
+    return sum(compute.sum(size).as_py() or 0 for size in sizes)
+
+
+def _within_python(column: pd.Series) -> pd.Series:
+    """9999-12-31, which stands for "never", may lie past Python's last date in its zone. It is given in UTC."""
+    in_utc = column.dt.tz_convert(None)
+    extreme = (in_utc.dt.year >= 9999) | (in_utc.dt.year <= 1)
+    return column.mask(extreme).astype(object).mask(extreme, in_utc.astype(str)) if extreme.any() else column
 
 
 def _frame_rows(frame: pd.DataFrame) -> Rows:
@@ -117,7 +141,9 @@ def _frame_rows(frame: pd.DataFrame) -> Rows:
     if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
     yield 1, [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
-    yield from enumerate(frame.itertuples(index=False, name=None), start=2)
+    columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
+    columns = [_within_python(x) if isinstance(x.dtype, pd.DatetimeTZDtype) else x for x in columns]
+    yield from enumerate(zip(*columns, strict=True), start=2)
 
 
 def _text_grids(data: bytes, options: FileOptions, names: Sequence[str], doubts: list[str]) -> list[Grid]:
