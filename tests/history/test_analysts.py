@@ -158,7 +158,7 @@ def test_a_history_says_what_was_understood():
     assert understood.columns == {"duration": "Took", "group": "Kind"}
     assert understood.first_rows.to_numpy().tolist() == [[2, "90", 1.5, "<i>a</i>"], [5, "30", 0.5, "b"]]
     assert dict(understood.left_out[["lines", "reason"]].to_numpy()) == {
-        "3": "'State' is not as where= asks",
+        "3": "'State' is not as the filter asks",
         "4": "missing duration",
         "6": "a total or a remark",
     }

@@ -88,8 +88,8 @@ def test_a_long_tail_is_not_flagged():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("d\n700\n800\n", "pass unit="),
-        ("d\n0.01\n0.02\n", "pass unit="),
+        ("d\n700\n800\n", "Pass unit="),
+        ("d\n0.01\n0.02\n", "Pass unit="),
         ("Duration (s)\n70\n80\n", "unit='s'"),
     ],
 )
@@ -113,7 +113,7 @@ def test_spellings_of_one_group_are_merged_with_a_warning():
         ("id,d\n", {"duration": "d"}, "empty.*no rows"),
         ("id,minutes\n1,2\n", {"duration": "minuts"}, "duration is 'minuts'.*'id', 'minutes'.*Did you mean"),
         ("Title\nid;d\n1;2\n", {"duration": "d", "group": "kind"}, "group is 'kind'.*'id', 'd'"),
-        ("a,b\n1,2\n", {}, "Pass duration=.*'a', 'b'"),
+        ("a,b\n1,2\n", {}, "'a', 'b'.*Pass duration="),
         ("duration,minutes\n1,2\n", {}, "could each be the duration"),
         ("d,d\n1,2\n", {"duration": "d"}, "2 columns have that heading"),
         ("a,b\nx,2\ny,3\n", {"duration": "a"}, "column 'a': no row has a usable duration.*line 2"),

@@ -77,7 +77,7 @@ def test_an_open_or_contradictory_order_is_asked_for():
         read(("01/02/2024 08:00", "03/02/2024 09:00"))
     with pytest.raises(InputError, match=r"two orders.*line 2.*line 3"):
         read(("13/02/2024 8:00", "13/02/2024 9:00"), ("02/14/2024 8:00", "02/14/2024 9:00"))
-    with pytest.raises(InputError, match="only with dayfirst=True"):
+    with pytest.raises(InputError, match="day first. Pass dayfirst=True"):
         read(("13/02/2024 8:00", "13/02/2024 9:00"), dayfirst=False)
 
 
@@ -149,7 +149,7 @@ def test_a_timezone_mends_a_night_when_the_clocks_change():
     text, columns = "day,in,out\n2024-03-30,23:30,03:30\n", {"start": ["day", "in"], "end": ["day", "out"]}
     assert minutes_of(text, **columns) == [240]
     assert minutes_of(text, **columns, timezone="europe/berlin") == [180]
-    with pytest.raises(InputError, match=r"no dates.*start=\["):
+    with pytest.raises(InputError, match=r"no dates.*start= and end="):
         read(("8:00", "9:00"), timezone="UTC")
     with pytest.raises(InputError, match="Did you mean 'Europe/Berlin'"):
         read(("8:00", "9:00"), timezone="Europe/Berlinn")

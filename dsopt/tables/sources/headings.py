@@ -128,6 +128,11 @@ def _header(grid: Grid, keys: set[str], patterns: list[re.Pattern[str]]) -> Head
     # A position such as 2 must not make a heading of a row of data that holds a 2.
     positions = {key for key in keys if key.isdecimal() and int(key[:9]) < max(len(row) for _, row in head)}
     place = _likeliest_row(head, keys - positions, patterns)
+    if figures := {key for key in keys - positions if key.isdecimal()}:
+        # Nor must any other number, if a row above has the usual headings.
+        above = _likeliest_row(head, keys - positions - figures, patterns)
+        usual = sum(any(x.fullmatch(name_key(text)) for x in patterns) for text in head[above][1])
+        place = above if above < place and usual > 1 else place
     line, names = head[place]
     header = Header(grid, line, names, [names], [row for _, row in head[place + 1 :]])
     if not grid.headed and not keys.intersection(map(name_key, names)) - positions and _is_data(head, place):
