@@ -61,6 +61,7 @@ PICTURES := plan_your_day.timeline plan_your_rooms.lists partial_correlation.wor
 figures: $(READY)  ## Redraw the pictures in the README and the docs. The screenshot needs Chromium
 	$(BIN)/dsopt run --workers 2 $(basename $(PICTURES))
 	$(foreach picture,$(PICTURES),cp runs/$(subst .,/figures/,$(picture)).png figures/$(basename $(picture)).png;)
+	cp runs/plan_your_rooms/figures/week.png figures/plan_your_rooms_week.png
 	$(BIN)/python -m tests.widgets.screenshot
 
 install: $(READY)

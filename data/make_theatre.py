@@ -92,8 +92,43 @@ def service_rooms(rng):
     return table.assign(service=np.where(table["room"] == "Day unit", "Eyes", ""))
 
 
+def waiting_list(rng):
+    """More cases than the week of `blocks` has room for. The most urgent are due soonest."""
+    monday, rows = pd.Timestamp("2024-04-08"), []
+    surgeons = rng.choice(list(LISTS), 64, p=[0.14, 0.1, 0.1, 0.19, 0.19, 0.16, 0.12])
+    for number, surgeon in enumerate(surgeons, start=1):
+        service, _, operations = LISTS[surgeon]
+        operation = rng.choice([name for name in operations if name in OPERATIONS])
+        priority = rng.choice([1, 2, 3], p=[0.15, 0.35, 0.5])
+        due = monday + pd.Timedelta(days=rng.integers(1, (6, 20, 60)[priority - 1]))
+        ready = min(monday + pd.Timedelta(days=rng.integers(1, 4)), due) if rng.random() < 0.15 else None
+        dates = ["" if date is None else f"{date:%Y-%m-%d}" for date in (ready, due)]
+        rows.append((f"Case {number:02d}", operation, surgeon, service, priority, *dates))
+    return pd.DataFrame(rows, columns=["name", "group", "surgeon", "service", "priority", "ready", "due"])
+
+
+def blocks(_):
+    rows = [
+        ("2024-04-08", "Theatre 1", "17:00", "Orthopaedics", "Surgeon A; Surgeon B", 0),
+        ("2024-04-08", "Theatre 2", "17:00", "General", "", 60),
+        ("2024-04-09", "Theatre 1", "17:00", "Orthopaedics", "Surgeon B; Surgeon C", 0),
+        ("2024-04-09", "Day unit", "14:00", "Eyes", "", 0),
+        ("2024-04-10", "Theatre 1", "17:00", "Orthopaedics", "Surgeon A; Surgeon C", 0),
+        ("2024-04-10", "Theatre 2", "17:00", "General", "", 60),
+        ("2024-04-11", "Theatre 1", "17:00", "Orthopaedics", "Surgeon A; Surgeon B", 0),
+        ("2024-04-11", "Theatre 2", "17:00", "General", "", 60),
+        ("2024-04-11", "Day unit", "14:00", "Eyes", "", 0),
+        ("2024-04-12", "Theatre 1", "17:00", "Orthopaedics", "Surgeon A; Surgeon C", 0),
+        ("2024-04-12", "Theatre 2", "17:00", "General", "", 60),
+    ]
+    table = pd.DataFrame(rows, columns=["date", "room", "closes", "service", "surgeons", "reserve"])
+    table.insert(2, "opens", "08:00")
+    return table.assign(cost=1)
+
+
 def write_samples(folder):
-    for seed, make in enumerate((theatre, cases, rooms, surgeon_cases, service_rooms), start=1):
+    samples = theatre, cases, rooms, surgeon_cases, service_rooms, waiting_list, blocks
+    for seed, make in enumerate(samples, start=1):
         table = make(np.random.default_rng(seed)).assign(source="synthetic")
         path = write_csv(table, Path(folder) / f"{make.__name__}.csv")
         path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n"))

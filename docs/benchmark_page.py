@@ -19,6 +19,7 @@ FIGURES = ROOT / "docs" / "benchmarks.csv"
 # The page's sections, each with the benchmarks that it shows.
 SECTIONS = {
     "Planning from your data": "planning.hangu_people planning.day_speed rooms.theatre_day "
+    "rooms.who_waits rooms.week rooms.large_week rooms.against_slack "
     "rooms.interval_covers_the_true_risk bookings.radiotherapy bookings.booking_speed history.stamps history.xlsx",
     "The solvers": "appointments.pairs appointments.wasserstein allocation.test_bed multiserver.twenty_jobs "
     "multiserver.risk_per_room multiserver.joint_thirty_jobs multiserver.joint_forty_jobs mdp.tables "

@@ -17,7 +17,7 @@ from dsopt.planning.day.pictures import (
     plot_trade_off,
     plot_waits,
 )
-from dsopt.planning.rooms.pictures import plot_room_risk, plot_rooms
+from dsopt.planning.rooms.pictures import plot_room_risk, plot_rooms, plot_rooms_against_overtime
 from dsopt.plots.style import PALETTE, axes_or_new, short
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "plot_overtime",
     "plot_room_risk",
     "plot_rooms",
+    "plot_rooms_against_overtime",
     "plot_timeline",
     "plot_trade_off",
     "plot_waits",

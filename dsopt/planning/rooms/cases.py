@@ -1,4 +1,4 @@
-"""Read tomorrow's case list: a name, a group and perhaps a window for the start of each case."""
+"""Read a case list or a waiting list: a name, a group and perhaps a window for the start of each case."""
 
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, field
@@ -15,7 +15,7 @@ from dsopt.tables.cells import as_text, listed, quoted
 from dsopt.tables.options import Sheets, Where
 from dsopt.tables.reading import account, columns_used, placed
 
-_MOST_CASES = 200
+_MOST_CASES = 2000
 _ROOM = r"(operating|or)?(room|theat(re|er)|suite)"
 _PLANNED = r"(booked|planned|scheduled|sched|current|estimated|expected|est)"
 _ANY_START = "it limits no case's start"
@@ -184,6 +184,8 @@ class Cases(StaysReadOnly):
             for rule, cells in (rules | {"minutes": self.minutes}).items()
             if cells is not None
         }
+        dates = {"ready": self.ready, "due": self.due}
+        rules |= {name: dates_as_text(days) for name, days in dates.items() if days is not None}
         return pd.DataFrame({"name": self.names, "group": groups, **ends, **rules})
 
     def __repr__(self) -> str:
@@ -191,6 +193,10 @@ class Cases(StaysReadOnly):
 
     def _repr_html_(self) -> str:
         return account(f"{len(self)} cases. {columns_used(self.headings)}", self.to_frame(), self.notes)
+
+
+def dates_as_text(dates: np.ndarray) -> list[str]:
+    return ["" if np.isnat(date) else str(date) for date in dates]
 
 
 def read_cases(
@@ -232,7 +238,8 @@ def read_cases(
     most urgent. `minutes` is the booked time, used for a procedure with little or no history.
 
     `current_room` and `current_start` hold the hospital's own plan, which is then scored too; their usual headings
-    are looked for. `ready` and `due` hold dates. The rest are the file options of `read_durations`.
+    are looked for. In a week, a case is booked no sooner than its `ready` date, and by its `due` date where it can
+    be. The rest are the file options of `read_durations`.
     """
     named = {"name": name, "group": group, "earliest": earliest, "latest": latest, "window": window}
     named |= {"surgeon": surgeon, "service": service, "rooms": rooms, "priority": priority}
@@ -268,8 +275,8 @@ def read_cases(
 
 def _check(reading: Reading) -> None:
     if len(reading) > _MOST_CASES:
-        problem = f"The list has {len(reading):,} cases; it must have at most {_MOST_CASES}, for one day."
-        remedy = Remedy("where", purpose="to choose a day from a longer list")
+        problem = f"The list has {len(reading):,} cases; it must have at most {_MOST_CASES:,}."
+        remedy = Remedy("where", purpose="to choose a part of a longer list")
         raise InputError(placed(Finding("too_many_cases", problem, remedy), CASES))
     filled = reading.filled
     twice = filled["window"] & (filled["earliest"] | filled["latest"])

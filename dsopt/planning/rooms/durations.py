@@ -1,14 +1,17 @@
 """Where each case's durations come from: its group, its own traits, or its booked time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats, Ints
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError, Remedy, as_finding
 from dsopt.history.history import History, match_jobs
-from dsopt.history.pools import SMALL_GROUP, Past
+from dsopt.history.pools import ANY, SMALL_GROUP, Past
+from dsopt.history.prediction.people import traits_of
+from dsopt.history.prediction.predicted import Predicted
 from dsopt.planning.rooms.cases import Cases
 from dsopt.tables.cells import JOINER, as_text, group_key, joint_label, listed
 
@@ -22,8 +25,21 @@ class Durations:
     scale: Floats
     turnover: float
 
-    def draw(self, size: int, rng: np.random.Generator, past: Past | None = None) -> Floats:
-        return self.in_room((past or self.past).sample(self.groups, size, rng))
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        return self.in_room(self.past.sample(self.groups, size, rng))
+
+    @cached_property
+    def laws(self) -> Ints:
+        """The same number for cases that have the same distribution."""
+        pools = np.empty(len(self.groups))
+        for number, (places, _) in enumerate(self.past.pools(self.groups)):
+            pools[places] = number
+        return np.unique(np.column_stack([pools, self.scale]), axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def independent(self) -> bool:
+        """False if the history shows that a slow shift slows all of its cases."""
+        return self.past.correlation(self.groups) == 0
 
     def in_room(self, draws: Floats) -> Floats:
         return draws * self.scale + self.turnover
@@ -33,30 +49,16 @@ def durations_of(
     history: History, cases: Cases, turnover: float, doubts: list[str], remarks: list[str]
 ) -> Durations:
     """A case with a booked time and little history varies like the common group whose mean is nearest."""
-    groups, levels = list(_groups(cases, history, doubts)), np.full(len(cases), np.nan)
-    known = history.table.groupby(history.table["group"].map(as_text))["minutes"].agg(["size", "mean"])
-    common = known[known["size"] >= min(SMALL_GROUP, known["size"].max())]
-    keys = known.index.map(group_key)
-    for case in () if cases.minutes is None else np.flatnonzero(cases.minutes > 0).tolist():
-        assert cases.minutes is not None
-        own = known[(keys == group_key(groups[case] or "")) & (known.index != "")]
-        share = own["size"].sum() / SMALL_GROUP
-        if share < 1:
-            levels[case] = share * (own["mean"].mean() if share else 0.0) + (1 - share) * cases.minutes[case]
-            groups[case] = common.index[np.abs(np.log(common["mean"] / levels[case])).argmin()]
+    groups = list(_groups(cases, history, doubts))
+    levels = _stand_ins(history, cases, groups)
     cited = [f"The group of {cases.cite(case)}" for case in range(len(cases))]
     try:
         past, numbers, _, borrowing = match_jobs(history, groups, cited, people=pd.DataFrame(cases.cells))
     except InputError as error:
-        how = (
-            "name their column as minutes= in dsopt.read_cases"
-            if cases.minutes is None
-            else "fill its cell in"
-        )
-        advice = f" To plan a new procedure on its booked minutes, {how}." * ("is no group in" in str(error))
-        raise InputError(f"{error}{advice}") from None
+        raise InputError(_with_advice(as_finding(error), history, cases, groups)) from None
     doubts.insert(0, borrowing)
-    booked, scale = np.flatnonzero(levels > 0), np.ones(len(cases))
+    booked = np.flatnonzero(levels > 0)
+    scale = np.ones(len(cases))
     if len(booked):
         scale[booked] = levels[booked] / past.moments(numbers)[0][booked]
         remarks.append(
@@ -65,6 +67,53 @@ def durations_of(
             "procedure of similar length does. The risk takes no account of a booked time being wrong."
         )
     return Durations(past, numbers, scale, turnover)
+
+
+def durations_in(history: History, earlier: pd.DataFrame, rows: pd.DataFrame, turnover: float) -> Durations:
+    """For `rows` in the form of the history's table, from the `earlier` rows only. A new group counts as any."""
+    both = replace(history, table=pd.concat([earlier, rows], ignore_index=True))
+    past = match_jobs(both, 1)[0]
+    is_earlier = np.arange(len(both)) < len(earlier)
+    if history.features or history.person is not None:
+        traits = traits_of(both, None)[0]
+        past = Predicted(past.minutes, past.groups, past.shifts, traits, traits.take(~is_earlier))
+    groups = past.groups[~is_earlier]
+    groups = np.where(np.isin(groups, past.groups[is_earlier]), groups, ANY)
+    return Durations(past.take(is_earlier), groups, np.ones(len(rows)), turnover)
+
+
+def _stand_ins(history: History, cases: Cases, groups: list[str | None]) -> Floats:
+    """The mean of each case that is planned on its booked time, or NaN. Its entry of `groups` becomes the stand-in."""
+    levels = np.full(len(cases), np.nan)
+    if cases.minutes is None:
+        return levels
+    known = history.table.groupby(history.table["group"].map(as_text))["minutes"].agg(["size", "mean"])
+    common = known[known["size"] >= min(SMALL_GROUP, known["size"].max())]
+    keys = known.index.map(group_key)
+    for case in np.flatnonzero(cases.minutes > 0).tolist():
+        own = known[(keys == group_key(groups[case] or "")) & (known.index != "")]
+        share = own["size"].sum() / SMALL_GROUP
+        if share < 1:
+            levels[case] = share * (own["mean"].mean() if share else 0.0) + (1 - share) * cases.minutes[case]
+            groups[case] = common.index[np.abs(np.log(common["mean"] / levels[case])).argmin()]
+    return levels
+
+
+def _with_advice(finding: Finding, history: History, cases: Cases, groups: list[str | None]) -> Finding:
+    """If the trouble is a new procedure, its booked minutes would do."""
+    known = {group_key(as_text(group)) for group in history.table["group"].dropna().unique()}
+    new = [case for case, group in enumerate(groups) if group and group_key(group) not in known]
+    if not (known and new):
+        return finding
+    purpose = "to plan a new procedure on its booked time"
+    return finding.but(
+        remedies=[Remedy("minutes", what="the column of booked minutes", purpose=purpose)],
+        offered=None if cases.minutes is None else (),
+        otherwise=f"Fill in its booked minutes {purpose}.",
+        call="dsopt.read_cases",
+        table="cases",
+        lines=cases.lines[new],
+    )
 
 
 def _groups(cases: Cases, history: History, doubts: list[str]) -> tuple[str | None, ...]:
@@ -77,9 +126,17 @@ def _groups(cases: Cases, history: History, doubts: list[str]) -> tuple[str | No
         )
     if cases.groups is None:
         if has_groups and unbooked.any():
+            problem = "The history has groups, but no column of the case list holds them."
+            remedy = Remedy("group", what="the column of operations")
             raise InputError(
-                "The history has groups, but no column of the case list holds them. Head it Group, or pass "
-                "group= to dsopt.read_cases."
+                Finding(
+                    "no_groups",
+                    problem,
+                    remedy,
+                    otherwise="Head it Group.",
+                    table="cases",
+                    call="dsopt.read_cases",
+                )
             )
         return (None,) * len(cases)
     doubts += [

@@ -1,113 +1,130 @@
 """The rules of a theatre as numbers, and a check of any lists against them that no search takes part in."""
 
-import re
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
 
-from dsopt.arguments import Flags, Ints, suggestion
-from dsopt.errors import InputError
+from dsopt.arguments import Flags, Floats, Ints, suggestion
+from dsopt.errors import Finding, InputError, Remedy
+from dsopt.multiserver.lists.theatre import NO_SERVICE, NO_SURGEON, Sequences, Theatre
+from dsopt.planning.rooms.blocks import SurgeonDays, labels_of, ready_in_time, surgeon_present
 from dsopt.planning.rooms.cases import Cases
-from dsopt.planning.rooms.hours import Rooms
-from dsopt.tables.cells import listed, name_key, quoted
+from dsopt.planning.rooms.hours import Rooms, windows
+from dsopt.tables import Keys
+from dsopt.tables.cells import label_key, quoted
 
-Sequences = list[list[int]]
-NO_SERVICE = -1
-
-
-@dataclass(frozen=True, eq=False)
-class Rules:
-    """Cases of one `block` follow one another in one room: they are a surgeon's list, or a case with no surgeon.
-
-    `allowed` is rooms × cases. `level` counts from 0, the most urgent.
-    """
-
-    block: Ints
-    service: Ints
-    allowed: Flags
-    level: Ints
-
-    @property
-    def blocks(self) -> list[Ints]:
-        return [np.flatnonzero(self.block == block) for block in range(self.block.max() + 1)]
+# On a day with no date, due dates only rank the cases. The first is taken to be this many days away.
+_NOT_YET_DUE = 1000
 
 
-def rules_of(cases: Cases, rooms: Rooms, doubts: list[str]) -> Rules:
-    blank = (None,) * len(cases)
-    blocks: dict[object, int] = {}
-    block = [
-        blocks.setdefault(name or case, len(blocks)) for case, name in enumerate(cases.surgeons or blank)
-    ]
-    codes: dict[str, int] = {}
-    service = np.array(
-        [codes.setdefault(name_key(x), len(codes)) if x else NO_SERVICE for x in cases.services or blank]
+def theatre_of(
+    cases: Cases, rooms: Rooms, reserve: Floats, surgeon_days: SurgeonDays | None, doubts: list[str]
+) -> Theatre:
+    """The rooms and the rules, with no days drawn yet. A room's `reserve` is taken off the end of its hours."""
+    earliest, latest = windows(cases, rooms, doubts)
+    allowed = named_rooms(cases, rooms) & of_their_service(cases, rooms)
+    allowed &= ready_in_time(cases, rooms) & surgeon_present(cases, rooms, surgeon_days, doubts)
+    doubts += _doubts_on_services(cases, rooms)
+    urgency = np.zeros(len(cases)) if cases.priorities is None else cases.priorities
+    dates = np.zeros(len(rooms.names)) if rooms.dates is None else rooms.dates - rooms.dates.min()
+    return Theatre(
+        opens=rooms.opens,
+        closes=rooms.closes - reserve,
+        cost=rooms.cost,
+        date=dates.astype(np.int64),
+        allowed=allowed,
+        surgeon=_numbered(cases.surgeons or [None] * len(cases), NO_SURGEON),
+        service=_numbered(cases.services or [None] * len(cases), NO_SERVICE),
+        level=np.unique(np.nan_to_num(urgency, nan=np.inf), return_inverse=True)[1],
+        due=_days_until_due(cases, rooms),
+        law=np.arange(len(cases)),
+        earliest=earliest,
+        latest=latest,
+        days=np.zeros((1, len(cases))),
+        joint=True,
+        first_opening=rooms.start,
     )
-    allowed = np.array([_may_use(cases, case, rooms) for case in range(len(cases))]).T
-    if any(rooms.services) and cases.services is None:
-        doubts.append(
-            "The rooms have services, but the cases have none, so any case may be put in any room. Name the "
-            "case list's column as service= in dsopt.read_cases."
+
+
+def _numbered(names: Sequence[str | None], nobody: int) -> Ints:
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(label_key(name), len(numbers)) if name else nobody for name in names])
+
+
+def _days_until_due(cases: Cases, rooms: Rooms) -> Floats:
+    if cases.due is None or np.isnat(cases.due).all():
+        return np.full(len(cases), np.inf)
+    first = np.nanmin(cases.due) - _NOT_YET_DUE if rooms.dates is None else rooms.dates.min()
+    return np.where(np.isnat(cases.due), np.inf, (cases.due - first).astype(float))
+
+
+def of_their_service(cases: Cases, rooms: Rooms) -> Flags:
+    """Rooms × cases: whether the room is kept for the case's service, or either has none."""
+    kept_for = np.array([label_key(name or "") for name in rooms.services])[:, None]
+    own = np.array([label_key(name or "") for name in cases.services or [None] * len(cases)])
+    return (kept_for == own) | (kept_for == "") | (own == "")
+
+
+def _doubts_on_services(cases: Cases, rooms: Rooms) -> list[Finding]:
+    if cases.services is None:
+        problem = "The rooms have services, but the cases have none, so any case may be put in any room."
+        remedy = Remedy("service", what="the case list's column of services")
+        finding = Finding("no_services", problem, remedy, table="cases", call="dsopt.read_cases")
+        return [finding] if any(rooms.services) else []
+    known = {label_key(name) for name in cases.services if name}
+    strangers = {
+        name: room for room, name in enumerate(rooms.services) if name and label_key(name) not in known
+    }
+    return [
+        Finding(
+            "idle_service",
+            f"The room {quoted(rooms.names[room])} is kept for {quoted(name)}, which is no case's service."
+            + suggestion(name, filter(None, cases.services)),
+            table="rooms",
+            lines=[rooms.lines[room]],
         )
-    for room, fixed in enumerate(rooms.services):
-        if fixed and cases.services is not None:
-            allowed[room] &= np.isin(service, [NO_SERVICE, codes.get(name_key(fixed), NO_SERVICE)])
-            if name_key(fixed) not in codes:
-                doubts.append(
-                    f"The room {quoted(rooms.names[room])} is kept for {quoted(fixed)}, which is no case's service."
-                    + suggestion(fixed, filter(None, cases.services))
-                )
-    urgency = (
-        np.zeros(len(cases)) if cases.priorities is None else np.nan_to_num(cases.priorities, nan=np.inf)
+        for name, room in strangers.items()
+    ]
+
+
+def named_rooms(cases: Cases, rooms: Rooms) -> Flags:
+    """Rooms × cases: whether the case's own list of rooms has the room."""
+    # In a week, a room has a row for each of its blocks.
+    keys = Keys(
+        rooms.names if rooms.dates is None else {label_key(name): name for name in rooms.names}.values()
     )
-    level = np.unique(urgency, return_inverse=True)[1]
-    return Rules(np.array(block), service, np.ascontiguousarray(allowed), level)
+    places = keys.places(rooms.names)
+    texts = cases.rooms or (None,) * len(cases)
+    allowed: dict[str | None, Flags] = {}
+    for case, text in enumerate(texts):
+        if text in allowed:
+            continue
+        if text is None or (text.lower() in ("any", "all") and keys.find(text) is None):
+            allowed[text] = np.ones(len(places), dtype=bool)
+            continue
+        found, unknown = keys.find_all(text)
+        if unknown:
+            problem = f"{cases.cite(case)} may use the room {quoted(unknown[0])}, which is {keys.described(unknown[0])}"
+            raise InputError(Finding("unknown_room", problem, table="cases", lines=[cases.lines[case]]))
+        allowed[text] = np.isin(places, found)
+    return np.column_stack([allowed[text] for text in texts])
 
 
-def room_named(name: str, rooms: Rooms) -> int | None:
-    """The room with this name, whatever its case and spacing. A bare 3 will do for Room 3."""
-    if name in rooms.names:
-        return rooms.names.index(name)
-    for keys in (list(map(name_key, rooms.names)), [re.sub(r"^\D+0*", "", name_key(x)) for x in rooms.names]):
-        if keys.count(name_key(name)) == 1:
-            return keys.index(name_key(name))
-    return None
-
-
-def _may_use(cases: Cases, case: int, rooms: Rooms) -> Flags:
-    text = cases.rooms[case] if cases.rooms else None
-    if text is None or (text.lower() in ("any", "all") and room_named(text, rooms) is None):
-        return np.ones(len(rooms.names), dtype=bool)
-    # A room's own name may hold a separator, so the text is split no further than it must be.
-    names = [text]
-    for separator in (r"[;|\n]", r",|/| or | and ", r"(?<=\d) +(?=\d)"):
-        parts = ([name] if _is_room(name, rooms) else re.split(separator, name) for name in names)
-        names = [name.strip() for split in parts for name in split if name.strip()]
-    for name in names:
-        if not _is_room(name, rooms):
-            raise InputError(
-                f"{cases.cite(case)} may use the room {quoted(name)}, but there is no such room. The rooms are "
-                f"{listed([quoted(x) for x in rooms.names], 20)}.{suggestion(name, rooms.names)}"
-            )
-    return np.isin(np.arange(len(rooms.names)), [room_named(name, rooms) or 0 for name in names])
-
-
-def _is_room(name: str, rooms: Rooms) -> bool:
-    """Without its comma, "1, 2" would read as room 12."""
-    return name in rooms.names or (room_named(name, rooms) is not None and not re.search(r"\d\W+\d", name))
-
-
-def broken_rules(cases: Cases, rooms: Rooms, rules: Rules, sequences: Sequences) -> list[str]:
+def broken_rules(cases: Cases, rooms: Rooms, theatre: Theatre, sequences: Sequences) -> list[str]:
     """A phrase for each rule that the lists break."""
-    broken, stints = [], list[str | None]()
-    for room, members in enumerate(sequences):
-        name = quoted(rooms.names[room])
+    broken = []
+    stints = Counter[tuple[str | None, int]]()
+    for room, (label, members) in enumerate(zip(labels_of(rooms), sequences, strict=True)):
+        name = quoted(label)
         broken += [
-            f"{cases.cite(case)} may not use {name}" for case in members if not rules.allowed[room, case]
+            f"{cases.cite(case)} may not use {name}" for case in members if not theatre.allowed[room, case]
         ]
         if cases.services and len({cases.services[case] for case in members} - {None}) > 1:
             broken.append(f"{name} mixes services")
         if cases.surgeons:
-            stints += [surgeon for surgeon, _ in groupby(cases.surgeons[case] for case in members)]
-    split = [surgeon for surgeon in dict.fromkeys(stints) if surgeon and stints.count(surgeon) > 1]
+            surgeons = groupby(cases.surgeons[case] for case in members)
+            stints.update((surgeon, theatre.date[room]) for surgeon, _ in surgeons)
+    split = dict.fromkeys(surgeon for (surgeon, _), count in stints.items() if surgeon and count > 1)
     return broken + [f"the list of {quoted(surgeon)} is split" for surgeon in split]

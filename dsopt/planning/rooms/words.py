@@ -1,99 +1,150 @@
 """A plan of rooms in plain words."""
 
-from typing import TYPE_CHECKING
-
-from dsopt.estimate import Estimate
-from dsopt.planning.wording import Change, better_and_worse, bracketed
+from dsopt.errors import as_finding
+from dsopt.planning.rooms.record import RoomRecord, evidence_of, names_of_rooms, with_alternatives
+from dsopt.planning.wording import bracketed, compared_with, counted
 from dsopt.tables.cells import listed
 
-if TYPE_CHECKING:
-    from dsopt.planning.rooms.plan import RoomPlan
-
-TITLES = {
-    "recommended": "This plan",
-    "overtime": "Every case, with overtime",
-    "postpone": "Some cases postponed",
-    "current": "The hospital's own plan",
-    "usual": "Lists filled by average times",
-}
+_OPENINGS = {"current": "The hospital's own plan opens", "usual": "Going by average times opens"}
+_MOST_NAMED = 12
 
 
-def summary(plan: "RoomPlan") -> str:
-    paragraphs = [plan.message if plan.sequences is None else " ".join(_sentences(plan))]
-    for number, other in enumerate(plan.alternatives.values(), start=1):
-        sentences = (
-            ["No timetable for every case keeps the rules."] if other.sequences is None else _sentences(other)
-        )
-        paragraphs.append(f"Alternative {number}. {' '.join(sentences)}")
-    if "(" in "".join(paragraphs[plan.sequences is None :]):
+def summary(plan: RoomRecord) -> str:
+    """A paragraph for the plan, or for the reason that there is none, and one for each alternative."""
+    paragraphs = [plan.message if plan.sequences is None else _in_full(plan)]
+    paragraphs += [f"Alternative {number}. {_in_full(other)}" for number, other in numbered(plan)]
+    if any(one.sequences and any(one.sequences) for one in with_alternatives(plan)):
         paragraphs[-1] += " Brackets hold 95% intervals."
     return "\n".join(paragraphs)
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
-def _sentences(plan: "RoomPlan") -> list[str]:
-    assert plan.opened is not None and plan.overtime_chance and plan.failure_chance and plan.overtime
-    sentences, kept = [], len(plan.cases) - len(plan.postponed)
-    if plan.postponed:
-        names = listed([plan.cases.names[case] for case in plan.postponed], 20)
-        sentences.append(f"Postpone {_count(len(plan.postponed), 'case')}: {names}.")
-    if not kept:
-        return [*sentences, "No case fits within the cap."]
-    if plan.kind == "overtime":
-        sentences.append(
-            f"Do every case, and expect {bracketed(plan.overtime, '.0f')} minutes of overtime in all."
-        )
-    verb = {"current": "The hospital's own plan opens", "usual": "Going by average times opens"}.get(
-        plan.kind, "Open"
-    )
-    rooms = (
-        f"{listed([plan.rooms[room] for room in plan.opened], 50)} ({len(plan.opened)} of {len(plan.rooms)})"
-    )
-    rooms = f"all {len(plan.rooms)} rooms" if len(plan.opened) == len(plan.rooms) > 3 else rooms
-    sentences.append(
-        f"{verb} {rooms} "
-        f"for {_count(kept, 'case')}, at a cost of {plan.cost:,.10g}. On held-out history, the chance that any room "
-        f"runs over is {bracketed(plan.overtime_chance, '.1%')}."
-    )
-    chance, cap = bracketed(plan.failure_chance, ".1%"), f"the cap of {100 * plan.risk:g}%"
-    if not plan.joint:
-        sentences.append(
-            f"The cap is on each room: the riskiest runs over or misses a window on {chance} of days."
-        )
-    elif plan.failure_chance != plan.overtime_chance:
-        sentences.append(f"Counting days when a case starts after its window, it is {chance}.")
-    if not plan.meets_risk:
-        sentences.append(f"That misses {cap}.")
-    elif plan.failure_chance.high > plan.risk:
-        sentences.append(f"That is within {cap}, though this much history cannot rule out a miss.")
-    else:
-        sentences.append(f"The whole interval is within {cap}.")
-    if other := plan.current or plan.usual:
-        sentences.append(_against(plan, other))
-    return sentences + [plan.message] * (plan.kind == "current" and bool(plan.message))
-
-
-def _against(plan: "RoomPlan", other: "RoomPlan") -> str:
-    assert plan.opened is not None and other.opened is not None
-    measures: list[tuple[str, Estimate | float | None, Estimate | float | None, str, str]] = [
-        ("the number of rooms", len(other.opened), len(plan.opened), ".0f", ""),
-        ("the cost", other.cost, plan.cost, ",.10g", ""),
-        ("the share of days with overtime", other.overtime_chance, plan.overtime_chance, ".0%", ""),
-        ("overtime", other.overtime, plan.overtime, ".0f", " minutes a day"),
-        ("the wait past the booked time", other.wait, plan.wait, ".0f", " minutes a case"),
+def recommendation(plan: RoomRecord) -> str:
+    """For the manager's page, which has the comparison in a table of its own, and no controls or arguments."""
+    paragraphs = [as_finding(plan.message).on_a_page({})] if plan.sequences is None else _paragraphs(plan)
+    paragraphs += [
+        f"Alternative {number}. {' '.join(_paragraphs(other))}" for number, other in numbered(plan)
     ]
-    if (other.cost, plan.cost) == (len(other.opened), len(plan.opened)):
-        del measures[1]
-    figures = (Change(name, float(old or 0), float(new or 0), *shown) for name, old, new, *shown in measures)
-    changes = dict(zip(("Better", "Worse"), better_and_worse(figures), strict=True))
-    whose = "the hospital's own plan" if other.kind == "current" else "filling the rooms by average times"
-    parts = [f"{verdict}: {'; '.join(phrases)}." for verdict, phrases in changes.items() if phrases]
-    broken = f" {other.message}" * bool(other.message)
+    return "\n\n".join(paragraphs)
+
+
+def numbered(plan: RoomRecord) -> list[tuple[int, RoomRecord]]:
+    return list(enumerate(plan.alternatives.values(), start=1))
+
+
+def _in_full(plan: RoomRecord) -> str:
+    sentences = _paragraphs(plan)
+    if plan.sequences and any(plan.sequences):
+        sentences += [compared_with(rival, changes) for rival, changes in evidence_of(plan).changes.items()]
+        sentences += [one.message for one in (plan, plan.current) if one and one.kind == "current"]
+    return " ".join(filter(None, sentences))
+
+
+def _paragraphs(plan: RoomRecord) -> list[str]:
+    if plan.sequences is None:
+        return ["No timetable for every case keeps the rules."]
+    if not any(plan.sequences):
+        return [f"{_postponed(plan)} No case fits within the cap."]
+    decision = [_postponed(plan), _opened(plan), _overtime(plan)]
+    waiting = [*_bound(plan), _overdue(plan), _one_more_block(plan)]
+    paragraphs = (" ".join(filter(None, sentences)) for sentences in (decision, _risk(plan), waiting))
+    return list(filter(None, paragraphs))
+
+
+def _postponed(plan: RoomRecord) -> str:
+    if not plan.postponed:
+        return ""
+    names = listed([plan.cases.names[case] for case in plan.postponed], _MOST_NAMED)
+    return f"Postpone {counted(len(plan.postponed), 'case')}: {names}."
+
+
+def _opened(plan: RoomRecord) -> str:
+    assert plan.opened is not None and plan.hours_used is not None
+    count = len(plan.opened)
+    noun = "blocks" if plan.is_week else "rooms"
+    if count == len(plan.rooms) > 3:
+        rooms = f"all {count} {noun}"
+    elif plan.is_week:
+        rooms = f"{count} of the {len(plan.rooms)} {noun}"
+    else:
+        names = names_of_rooms(plan) if len(set(plan.rooms)) < len(plan.rooms) else plan.rooms
+        rooms = f"{listed([names[room] for room in plan.opened], 50)} ({count} of {len(plan.rooms)})"
+    # Where every room costs 1, the cost only repeats their number.
+    cost = "" if plan.cost == count else f", at a cost of {plan.cost:,.10g}"
     return (
-        f"Here is how it compares with {whose}. {' '.join(parts)}"
-        if parts
-        else f"It does as well as {whose}."
-    ) + broken
+        f"{_OPENINGS.get(plan.kind, 'Open')} {rooms} for {counted(len(plan.cases) - len(plan.postponed), 'case')}"
+        f"{cost}. The cases use {plan.hours_used.mean:.0%} of the open hours."
+    )
+
+
+def _overtime(plan: RoomRecord) -> str:
+    assert plan.overtime is not None
+    expect = "Do every case, and expect" if plan.kind == "overtime" else "Expect"
+    price = plan.overtime_cost * plan.overtime.mean
+    priced = f", which cost {price:,.{0 if price >= 100 else 2}f}" if plan.overtime_cost else ""
+    return f"{expect} {bracketed(plan.overtime, '.0f')} minutes of overtime in all{priced}."
+
+
+def _risk(plan: RoomRecord) -> list[str]:
+    assert plan.overtime_chance is not None and plan.failure_chance is not None
+    chance = bracketed(plan.failure_chance, ".1%")
+    if plan.is_week:
+        subject = "the riskiest date has a block that" if plan.joint else "the riskiest block"
+        sentences = [
+            f"On held-out history, the chance that {subject} runs over or misses a window is {chance}."
+        ]
+    else:
+        any_over = bracketed(plan.overtime_chance, ".1%")
+        sentences = [f"On held-out history, the chance that any room runs over is {any_over}."]
+        if not plan.joint:
+            sentences.append(
+                f"The cap is on each room: the riskiest runs over or misses a window on {chance} of days."
+            )
+        elif plan.failure_chance != plan.overtime_chance:
+            sentences.append(f"Counting days when a case starts after its window, it is {chance}.")
+    cap = f"the cap of {100 * plan.risk:g}%"
+    if plan.risk == 1:
+        return sentences
+    if not plan.meets_risk:
+        return [*sentences, f"That misses {cap}."]
+    if plan.failure_chance.high > plan.risk:
+        return [*sentences, f"That is within {cap}, though this much history cannot rule out a miss."]
+    return [*sentences, f"The whole interval is within {cap}."]
+
+
+def _bound(plan: RoomRecord) -> list[str]:
+    if plan.kind != "postpone" or not plan.postponed:
+        return []
+    same = " without giving up a more urgent one" if evidence_of(plan).fresh.level.any() else ""
+    more = (
+        f"At best {counted(plan.could_fit, 'more case')} could fit"
+        if plan.could_fit
+        else "No more cases can fit"
+    )
+    cost = counted(plan.lost_to_margin, "case") if plan.lost_to_margin else "no case"
+    margin = [f"The safety margin under the cap costs {cost}."] if plan.settings.get("margin") else []
+    return [f"{more}{same}.", *margin]
+
+
+def _overdue(plan: RoomRecord) -> str:
+    if plan.dates is None or plan.cases.due is None:
+        return ""
+    if not (overdue := plan.overdue):
+        return "No case passes its due date in this time."
+    names = listed([plan.cases.names[case] for case in overdue], _MOST_NAMED)
+    return f"{counted(len(overdue), 'case')} will pass {'its' if len(overdue) == 1 else 'their'} due date: {names}."
+
+
+def _one_more_block(plan: RoomRecord) -> str:
+    if plan.one_more_block.empty:
+        return ""
+    table = plan.one_more_block.sort_values("Cases gained", ascending=False, kind="stable")
+    gains = [
+        counted(gained, "case") + ("" if plan.cases.services is None else f" for {service}")
+        for service, gained in zip(table["Service"], table["Cases gained"], strict=True)
+        if gained
+    ]
+    return (
+        f"One more {'block' if plan.is_week else 'room'} would take {', or '.join(gains[:6])}."
+        if gains
+        else ""
+    )

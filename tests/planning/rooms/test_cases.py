@@ -103,7 +103,7 @@ def test_a_repeated_name_is_kept_with_a_warning():
         ("who,group\nA,hip\n", "No column of the case list holds the case's name.*'who'"),
         ("name,group\n" + "A,hip\n" * 30 + "Lee, Ann,hip\n", "line 32, the row has 3 cells"),
         ("name,group\n", "no rows below"),
-        ("name,group\n" + "A,hip\n" * 201, "at most 200"),
+        ("name,group\n" + "A,hip\n" * 2001, "at most 2,000"),
     ],
 )
 def test_errors_name_the_line(text, message):

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import dsopt
 from dsopt import DataWarning, InputError, ScheduleWarning, plan_rooms
-from dsopt.planning.rooms import choose
+from dsopt.multiserver.lists import choose
 from dsopt.plots.planning import plot_room_risk, plot_rooms
 from tests.planning.rooms.days import FIXED, PATIENT
 
@@ -170,7 +170,7 @@ def test_a_room_is_opened_for_the_margin_and_the_plan_says_so(theatre):
     assert plan.cost == 2 and "cost 1 would meet the cap" in plan.notes[0]
 
 
-def test_ctrl_c_gives_no_unscored_plan(monkeypatch):
+def test_a_second_ctrl_c_gives_no_unscored_plan(monkeypatch):
     monkeypatch.setattr(choose, "anneal", lambda *_: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         fixed([("a", "m60")], 1)
@@ -183,12 +183,14 @@ def test_the_workbook_has_the_documented_sheets_and_columns(tmp_path):
         "Rooms",
         "Rooms against risk",
         "Comparison",
+        "Rooms against overtime",
+        "Rivals",
         "Notes",
         "Summary",
         "Settings",
         "Terms",
     ]
-    del book["Summary"]
+    del book["Summary"], book["Rivals"]
     manual = (DATA.parent / "docs" / "rooms.md").read_text("utf-8")
     assert all(", ".join(sheet.columns) in manual for sheet in book.values())
 

@@ -13,7 +13,8 @@ import pytest
 
 import dsopt
 from dsopt import DataWarning, InputError, ScheduleWarning
-from dsopt.planning.rooms import choose, planner
+from dsopt.multiserver.lists import choose
+from dsopt.planning.rooms import planner
 from tests.planning.rooms.days import FIXED, check, enumerated, lognormal_day, overruns, planned, random_day
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsopt.DsoptWarning")
@@ -193,7 +194,7 @@ def test_too_many_scenarios_are_refused():
 
 def test_the_samples_are_what_their_script_makes_and_go_through_to_a_workbook(tmp_path):
     runpy.run_path(str(DATA / "make_theatre.py"))["write_samples"](tmp_path)
-    assert [path.read_text() == (DATA / path.name).read_text() for path in tmp_path.iterdir()] == [True] * 5
+    assert [path.read_text() == (DATA / path.name).read_text() for path in tmp_path.iterdir()] == [True] * 7
     history = dsopt.read_durations(DATA / "theatre.csv", group="operation", shift="date")
     rules = {"surgeon": "surgeon", "service": "service", "rooms": "allowed rooms", "priority": "priority"}
     with warnings.catch_warnings(action="error"):

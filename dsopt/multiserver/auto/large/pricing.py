@@ -7,22 +7,44 @@ beforehand. With `relaxation.least_means` as lengths the search is exact, and wi
 Scenarios are played in single precision, with every doubt settled in the set's favour, so that no value is too low.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsopt.arguments import Floats, Ints
+from dsopt.arguments import Flags, Floats, Ints
 from dsopt.multiserver.auto.patterns import by_culprit, culprits
-from dsopt.multiserver.auto.play_server import Records, record_type, records, vector_kernel
+from dsopt.multiserver.auto.play_server import Records, inner_kernel, record_type, vector_kernel
 from dsopt.multiserver.scaled_day import ANY_KIND, Day
 from dsopt.solvers.limits import Limits
 
 Singles = NDArray[np.float32]
 
-_GRID = 1024
+# The knapsack counts time in this many ticks up to the server's deadline.
+_TICKS = 1024
 _SCENARIO_STEPS_PER_CALL = 200_000_000
 _SINGLE_ROUNDING = 1.2e-7
+
+# A job on offer, at a `price`. Its durations are in `row`. Jobs with the same `row` are interchangeable: the second
+# of them in a set takes the next row, and so on. One that `follows_twin` is taken only along with the job before it,
+# which is as good. A set pays a job's `fee` once, however many jobs with that `payee` it has. Scenarios `begin` to
+# `end` are those blamed on the job. `length` and `release` are in ticks, and `SetSearch.best` fills them in.
+OFFER = record_type(
+    row=np.int64,
+    price=float,
+    earliest=np.float32,
+    kinds=np.int64,
+    follows_twin=np.bool_,
+    payee=np.int64,
+    fee=float,
+    begin=np.int64,
+    end=np.int64,
+    length=np.int64,
+    release=np.int64,
+)
+# A depth of the search: the `job` added last, and the set's common `kinds`, least `time`, `prices` and `charge`. Of
+# its `length` candidates for the next job it has `tried` some, and `kept` those that could not be ruled out.
 _NODE = record_type(
     job=np.int64,
     tried=np.int64,
@@ -35,81 +57,129 @@ _NODE = record_type(
 )
 
 
+class Terms(NamedTuple):
+    """A set may end after `deadline` with at most the weight `allowance`.
+
+    It is charged for its blame, for its expected time past `capacity`, and for its strain, -log(1 - risk).
+    """
+
+    deadline: float
+    capacity: float
+    allowance: float
+    per_blame: float = 0.0
+    per_overtime: float = 0.0
+    per_strain: float = 0.0
+
+
 class Priced(NamedTuple):
-    """Valuable sets of jobs, and the work of finding them. `most` is the best value, or inf if cut short."""
+    """Valuable sets of jobs, and the work of finding them. No set is worth more than `most`."""
 
     patterns: list[Ints]
     most: float
     plays: int
 
 
-class _Search(NamedTuple):
-    """Depth d tries the jobs `lists[d, :length]`, last in order first, and hands on those that it could not rule out.
+class _Offers(NamedTuple):
+    """`promise[k, t]` is the most that the jobs from k on could add to a set that has used t ticks."""
+
+    durations: Singles
+    weights: Singles
+    jobs: Records
+    promise: Floats
+
+
+class _Progress(NamedTuple):
+    """Depth d tries the jobs `candidates[d, :length]`, last in order first, and `finishes[d]` is when its set ends.
 
     For each first job, `values` and `members` hold the best set found. `values[-1]` is the best value of all.
     """
 
     path: Records
-    lists: Ints
+    candidates: Ints
     finishes: Singles
     values: Floats
-    members: NDArray[np.bool_]
+    members: Flags
+
+
+@vector_kernel
+def _tabulate(jobs: Records, promise: Floats) -> None:
+    for number in range(len(jobs) - 1, -1, -1):
+        job = jobs[number]
+        for time in range(_TICKS + 1):
+            end = (time if time > job.release else job.release) + job.length
+            without = promise[number + 1, time]
+            taken = job.price + promise[number + 1, end] if end <= _TICKS else 0.0
+            promise[number, time] = taken if taken > without else without
+
+
+@inner_kernel
+def _charge(
+    weights: Singles, jobs: Records, path: Records, size: int, finish: Singles, risk: float, terms: Terms
+) -> float:
+    """What the set of the first `size` jobs on the path is charged. Adding a job never lowers it."""
+    deadline, capacity = np.float32(terms.deadline), np.float32(terms.capacity)
+    blame = overtime = zero = np.float32(0)
+    if terms.per_blame > 0:
+        for level in range(size):
+            member = jobs[path[level + 1].job]
+            ends = finish[member.begin : member.end]
+            shares = weights[member.begin : member.end]
+            for w in range(len(ends)):
+                blame += shares[w] if ends[w] > deadline else zero
+    if terms.per_overtime > 0:
+        for w in range(len(weights)):
+            overtime += weights[w] * (finish[w] - capacity if finish[w] > capacity else zero)
+    charge = terms.per_blame * blame + terms.per_overtime * overtime
+    if terms.per_strain > 0:
+        charge -= terms.per_strain * math.log1p(-risk)
+    return charge
 
 
 @vector_kernel
 def _descend(
-    durations: Singles,
-    weights: Singles,
-    jobs: Records,
-    promise: Floats,
-    search: _Search,
-    terms: tuple[float, float, float, float, float],
-    exact: bool,
-    depth: int,
-    plays: int,
+    offers: _Offers, progress: _Progress, terms: Terms, best_only: bool, depth: int, plays: int
 ) -> tuple[int, int]:
     """Go on until `plays` sets have been played. Returns the depth, which is -1 at the end, and the plays left."""
-    path, lists, finishes, values, members = search
-    limit, capacity = np.float32(terms[0]), np.float32(terms[1])
-    allowance, per_blame, per_overtime = terms[2], terms[3], terms[4]
-    zero, last = np.float32(0), promise.shape[1] - 1
+    durations, weights, jobs, promise = offers
+    path, candidates, finishes, values, members = progress
+    deadline = np.float32(terms.deadline)
+    zero = np.float32(0)
     while depth >= 0 and plays > 0:
         node, child = path[depth], path[depth + 1]
         if node.tried == node.length:
             depth -= 1
             continue
-        number = child.job = lists[depth, node.tried]
+        number = child.job = candidates[depth, node.tried]
         node.tried += 1
-        job, first = jobs[number], path[1].job
+        job = jobs[number]
         child.time = (node.time if node.time > job.release else job.release) + job.length
-        child.kinds, child.prices = node.kinds & job.kinds, node.prices + job.price
-        if child.time > last or child.kinds == 0:
+        child.kinds = node.kinds & job.kinds
+        if child.time > _TICKS or child.kinds == 0:
             continue
-        hope, best = child.prices + promise[number + 1, child.time], values[-1 if exact else first]
-        if hope - node.charge > best:
+        row = job.row
+        fee = job.fee
+        for level in range(depth):
+            member = jobs[path[level + 1].job]
+            row += member.row == job.row
+            fee = 0.0 if member.payee == job.payee else fee
+        child.prices = node.prices + job.price - fee
+        child.length = 0
+        first = path[1].job
+        hope = child.prices + promise[number + 1, child.time]
+        best = values[-1 if best_only else first]
+        in_turn = node.job == number - 1 or not job.follows_twin
+        if in_turn and hope - node.charge > best:
             plays -= 1
-            before, finish, own, arrival = (
-                finishes[depth],
-                finishes[depth + 1],
-                durations[job.row],
-                job.earliest,
-            )
-            risk = blame = overtime = zero
+            before, finish = finishes[depth], finishes[depth + 1]
+            own = durations[row]
+            arrival = job.earliest
+            risk = zero
             for w in range(len(weights)):
                 end = finish[w] = (before[w] if before[w] > arrival else arrival) + own[w]
-                risk += weights[w] if end > limit else zero
-            if risk > allowance:
+                risk += weights[w] if end > deadline else zero
+            if risk > terms.allowance:
                 continue
-            if per_blame > 0:
-                for level in range(depth + 1):
-                    member = jobs[path[level + 1].job]
-                    ends, shares = finish[member.begin : member.end], weights[member.begin : member.end]
-                    for w in range(len(ends)):
-                        blame += shares[w] if ends[w] > limit else zero
-            if per_overtime > 0:
-                for w in range(len(weights)):
-                    overtime += weights[w] * (finish[w] - capacity if finish[w] > capacity else zero)
-            child.charge = per_blame * blame + per_overtime * overtime
+            child.charge = _charge(weights, jobs, path, depth + 1, finish, risk, terms)
             value = child.prices - child.charge
             if value > best:
                 values[first] = value
@@ -118,28 +188,94 @@ def _descend(
                     members[first, other] = False
                 for level in range(depth + 1):
                     members[first, path[level + 1].job] = True
-            child.length = node.kept if hope - child.charge > best else 0
-        else:
-            child.length = 0
-        lists[depth, node.kept] = number
+            if hope - child.charge > best:
+                child.length = node.kept
+        candidates[depth, node.kept] = number
         node.kept += 1
         if child.length:
             for place in range(child.length):
-                lists[depth + 1, place] = lists[depth, place]
+                candidates[depth + 1, place] = candidates[depth, place]
             child.tried = child.kept = 0
             depth += 1
     return depth, plays
 
 
+class SetSearch:
+    """The search, on `durations` (rows × scenarios) that stay the same from one call to the next."""
+
+    def __init__(self, durations: Floats, weights: Floats, limits: Limits) -> None:
+        self._limits = limits
+        self._durations = np.ascontiguousarray(durations, dtype=np.float32)
+        self._weights = weights.astype(np.float32)
+        self._finishes = np.zeros((len(durations) + 2, len(weights)), dtype=np.float32)
+        self._time_doubt = 1 + _SINGLE_ROUNDING * (len(durations) + 4)
+        self._weight_doubt = 1 + _SINGLE_ROUNDING * (len(weights) + 4)
+
+    def best(
+        self,
+        jobs: Records,
+        lengths: Floats,
+        terms: Terms,
+        known: float,
+        *,
+        best_only: bool,
+        most_plays: float = math.inf,
+    ) -> Priced:
+        """Sets of `jobs`, which are `OFFER`s in order of window, that are worth more than `known`.
+
+        Each set is given as places in `jobs`. Unless `best_only`, there is the best set for each first job.
+        """
+        size = len(jobs)
+        terms = self._with_doubts(terms)
+        tick = max(terms.deadline, 1e-30) / _TICKS
+        jobs["length"] = np.minimum(lengths / tick, _TICKS + 1)
+        # Where a server may always fail, even a job that starts after closing is allowed.
+        jobs["release"] = 0 if terms.allowance >= 1 else np.minimum(jobs["earliest"] / tick, _TICKS + 1)
+        offers = _Offers(self._durations, self._weights, jobs, np.zeros((size + 1, _TICKS + 1)))
+        _tabulate(jobs, offers.promise)
+        progress = _Progress(
+            path=np.zeros(size + 2, _NODE),
+            candidates=np.empty((size + 1, size), dtype=np.int64),
+            finishes=self._finishes,
+            values=np.full(size + 1, known, dtype=float),
+            members=np.zeros((size, size), dtype=bool),
+        )
+        progress.path["length"][0] = size
+        progress.path["kinds"][0] = ANY_KIND
+        progress.candidates[0] = np.arange(size)[::-1]
+        batch = int(min(max(_SCENARIO_STEPS_PER_CALL // (len(self._weights) + 1000), 1), most_plays))
+        depth = plays = 0
+        while depth >= 0 and plays < most_plays and not self._limits.stopped:
+            depth, left = _descend(offers, progress, terms, best_only, depth, batch)
+            plays += batch - left
+        patterns = [np.flatnonzero(row) for row in progress.members[progress.members.any(axis=1)]]
+        most = progress.values[-1] if depth < 0 else max(offers.promise[0, 0], known)
+        return Priced(patterns, float(most), plays)
+
+    def _with_doubts(self, terms: Terms) -> Terms:
+        return Terms(
+            deadline=float(terms.deadline * self._time_doubt),
+            capacity=float(terms.capacity * self._time_doubt),
+            allowance=float(terms.allowance * self._weight_doubt),
+            per_blame=float(terms.per_blame / self._weight_doubt),
+            per_overtime=float(terms.per_overtime / self._weight_doubt / self._time_doubt),
+            per_strain=float(terms.per_strain / self._weight_doubt),
+        )
+
+
 class Pricer:
+    """The search for the servers of a `Day`."""
+
     def __init__(self, day: Day, limits: Limits) -> None:
-        self._day, self._limits = day, limits
-        order, self._stretches = by_culprit(day, culprits(day))
-        self._durations = np.ascontiguousarray(day.durations[:, order], dtype=np.float32)
-        self._weights = day.weights[order].astype(np.float32)
-        self._finishes = np.zeros((len(day.mean) + 2, len(order)), dtype=np.float32)
-        self._time_doubt = 1 + _SINGLE_ROUNDING * (len(day.mean) + 4)
-        self._weight_doubt = 1 + _SINGLE_ROUNDING * (len(order) + 4)
+        self._day = day
+        order, stretches = by_culprit(day, culprits(day))
+        self._search = SetSearch(day.durations[:, order], day.weights[order], limits)
+        self._offers = np.zeros(len(day.mean), OFFER)
+        self._offers["row"] = np.arange(len(day.mean))
+        self._offers["earliest"] = day.earliest
+        self._offers["kinds"] = day.kinds
+        self._offers["begin"] = stretches[:-1]
+        self._offers["end"] = stretches[1:]
 
     def search(
         self,
@@ -156,48 +292,15 @@ class Pricer:
         A set's value is its `prices`, less its overtime cost and `per_blame` times its blame. A search that is
         not `exact` returns the best set for each first job.
         """
-        day, size = self._day, len(jobs)
-        tick = max(day.deadline[server], 1e-30) * self._time_doubt / _GRID
-        length, release = (
-            np.minimum(x[jobs] / tick, _GRID + 1).astype(np.int64) for x in (lengths, day.earliest)
+        day = self._day
+        offers = self._offers[jobs]
+        offers["price"] = prices[jobs]
+        terms = Terms(
+            deadline=day.deadline[server],
+            capacity=day.capacity[server],
+            allowance=day.allowance[day.group[server]],
+            per_blame=per_blame,
+            per_overtime=day.overtime_cost[server],
         )
-        if day.allowance[day.group[server]] >= 1:
-            release *= 0  # Even a job that starts after closing is allowed.
-        promise, times = np.zeros((size + 1, _GRID + 1)), np.arange(_GRID + 1)
-        for k in range(size - 1, -1, -1):
-            ends = np.maximum(times, release[k]) + length[k]
-            ends = ends[ends <= _GRID]
-            promise[k] = promise[k + 1]
-            promise[k, : len(ends)] = np.maximum(
-                promise[k, : len(ends)], prices[jobs[k]] + promise[k + 1, ends]
-            )
-        table = records(
-            row=jobs,
-            price=prices[jobs],
-            length=length,
-            release=release,
-            kinds=day.kinds[jobs],
-            begin=self._stretches[jobs],
-            end=self._stretches[jobs + 1],
-            earliest=day.earliest[jobs].astype(np.float32),
-        )
-        path, lists = np.zeros(size + 2, _NODE), np.empty((size + 1, size), dtype=np.int64)
-        path["length"][0], path["kinds"][0], lists[0] = size, ANY_KIND, np.arange(size)[::-1]
-        search = _Search(
-            path, lists, self._finishes, np.full(size + 1, known), np.zeros((size, size), dtype=bool)
-        )
-        terms = (
-            float(day.deadline[server] * self._time_doubt),
-            float(day.capacity[server] * self._time_doubt),
-            float(day.allowance[day.group[server]] * self._weight_doubt),
-            float(per_blame / self._weight_doubt),
-            float(day.overtime_cost[server] / self._weight_doubt / self._time_doubt),
-        )
-        depth, plays, batch = 0, 0, max(_SCENARIO_STEPS_PER_CALL // (len(self._weights) + 1000), 1)
-        while depth >= 0 and not self._limits.stopped:
-            depth, left = _descend(
-                self._durations, self._weights, table, promise, search, terms, exact, depth, batch
-            )
-            plays += batch - left
-        patterns = [jobs[row] for row in search.members if row.any()]
-        return Priced(patterns, float(search.values[-1]) if depth < 0 else np.inf, plays)
+        found = self._search.best(offers, lengths[jobs], terms, known, best_only=exact)
+        return found._replace(patterns=[jobs[places] for places in found.patterns])
