@@ -17,13 +17,6 @@ _QUANTILES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 _SLIGHT = 0.01
 
 
-class Timetable(NamedTuple):
-    """Each room's list, and each case's booked start, which is NaN for a case left out."""
-
-    sequences: Sequences
-    arrivals: Floats
-
-
 class Played(NamedTuple):
     """`starts` and `finishes` are days × cases, NaN for a case left out. The others are days × rooms."""
 

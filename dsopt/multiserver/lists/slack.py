@@ -11,8 +11,9 @@ import numpy as np
 
 from dsopt.arguments import Floats
 from dsopt.multiserver.lists.fill import fill, separate_parts
-from dsopt.multiserver.lists.play import Timetable, book, keeps_caps, play, total_cost
+from dsopt.multiserver.lists.play import book, keeps_caps, play, total_cost
 from dsopt.multiserver.lists.theatre import Sequences, Theatre, kept_by_level, opened
+from dsopt.multiserver.scaled_day import Timetable
 from dsopt.solvers.limits import Limits
 
 # Slack is tuned in steps of this many minutes.

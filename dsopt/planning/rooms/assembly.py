@@ -12,9 +12,9 @@ from dsopt.arguments import Floats, read_only
 from dsopt.export.handout import Change
 from dsopt.multiserver.lists.choose import Chooser
 from dsopt.multiserver.lists.fill import refit
-from dsopt.multiserver.lists.play import Timetable
 from dsopt.multiserver.lists.slack import booked_by_means, least_slack, on_means
 from dsopt.multiserver.lists.theatre import Sequences, cost_of, left_out, opened
+from dsopt.multiserver.scaled_day import Timetable
 from dsopt.planning.evidence import OURS, Measure, Rule, Scores, columns, rivals_table, verdict
 from dsopt.planning.rooms import scoring
 from dsopt.planning.rooms.margin import Margin, booked

@@ -7,9 +7,9 @@ import numpy as np
 from dsopt.arguments import Floats
 from dsopt.history.history import History
 from dsopt.multiserver.lists.choose import Chooser
-from dsopt.multiserver.lists.play import Timetable
 from dsopt.multiserver.lists.slack import booked_by_means
 from dsopt.multiserver.lists.theatre import NO_SERVICE, NO_SURGEON, Theatre
+from dsopt.multiserver.scaled_day import Timetable
 from dsopt.planning.backtest.replay import Outcome, Replayed, Skipped, run_backtest
 from dsopt.planning.backtest.result import Backtest
 from dsopt.planning.backtest.timeline import Period, shifts_of

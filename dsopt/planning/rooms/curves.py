@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from dsopt.multiserver.lists.choose import Chooser
-from dsopt.multiserver.lists.play import Timetable, capped, least_overtime, play
+from dsopt.multiserver.lists.play import capped, least_overtime, play
 from dsopt.multiserver.lists.slack import least_slack
 from dsopt.multiserver.lists.theatre import Sequences, Theatre, cost_of
+from dsopt.multiserver.scaled_day import Timetable
 from dsopt.planning.rooms.record import LEAST_OVERTIME, TITLES, RoomRecord, timetable_of
 from dsopt.planning.rooms.scoring import ANY_OVER, OVERTIME, ROOMS, USED, means_of
 

@@ -13,8 +13,9 @@ from scipy.special import ndtri
 
 from dsopt.arguments import Floats, Ints
 from dsopt.history.pools import SMALL_GROUP
-from dsopt.multiserver.lists.play import Timetable, book, book_for_least_overtime, play, under_a_cap
+from dsopt.multiserver.lists.play import book, book_for_least_overtime, play, under_a_cap
 from dsopt.multiserver.lists.theatre import Sequences, Theatre
+from dsopt.multiserver.scaled_day import Timetable
 from dsopt.planning.rooms.durations import Durations
 from dsopt.planning.splits import with_margin
 

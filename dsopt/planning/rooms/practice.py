@@ -5,9 +5,9 @@ import numpy as np
 from dsopt.arguments import Floats
 from dsopt.errors import Finding
 from dsopt.multiserver.lists.choose import Chooser
-from dsopt.multiserver.lists.play import Timetable
 from dsopt.multiserver.lists.slack import on_means, rule_keeps_caps
 from dsopt.multiserver.lists.theatre import Sequences
+from dsopt.multiserver.scaled_day import Timetable
 from dsopt.planning.rooms.hours import on_the_days_clock
 from dsopt.planning.rooms.request import Request
 from dsopt.tables import Keys

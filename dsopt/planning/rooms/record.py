@@ -10,8 +10,9 @@ from dsopt.arguments import Floats, Ints
 from dsopt.errors import InputError
 from dsopt.estimate import Estimate, quantiles
 from dsopt.export.handout import Change
-from dsopt.multiserver.lists.play import Played, Timetable, play
+from dsopt.multiserver.lists.play import Played, play
 from dsopt.multiserver.lists.theatre import GRACE, Theatre
+from dsopt.multiserver.scaled_day import Timetable
 from dsopt.planning.rooms.blocks import hours_of, labels_of
 from dsopt.planning.rooms.cases import Cases, dates_as_text
 from dsopt.planning.rooms.hours import Rooms

@@ -8,8 +8,9 @@ import numpy as np
 
 from dsopt.arguments import Floats, Ints
 from dsopt.estimate import Estimate
-from dsopt.multiserver.lists.play import Timetable, play, under_a_cap
+from dsopt.multiserver.lists.play import play, under_a_cap
 from dsopt.multiserver.lists.theatre import Theatre, cost_of, opened
+from dsopt.multiserver.scaled_day import Timetable
 from dsopt.planning.evidence import Holdout, Measure, Scores
 from dsopt.planning.rooms.request import Draws
 
