@@ -18,7 +18,8 @@ from tests.benchmarks.__main__ import benchmarks
 FIGURES = ROOT / "docs" / "benchmarks.csv"
 # The page's sections, each with the benchmarks that it shows.
 SECTIONS = {
-    "Planning from your data": "planning.hangu_people planning.day_speed rooms.theatre_day "
+    "Planning from your data": "planning.hangu_people planning.day_intervals "
+    "planning.day_speed rooms.theatre_day "
     "rooms.who_waits rooms.week rooms.large_week rooms.against_slack "
     "rooms.interval_covers_the_true_risk bookings.radiotherapy bookings.booking_speed history.stamps history.xlsx",
     "The solvers": "appointments.pairs appointments.wasserstein allocation.test_bed multiserver.twenty_jobs "

@@ -15,8 +15,8 @@ from dsopt.planning.evidence import OURS, Rule, Scores, columns, rivals_table
 from dsopt.solvers.limits import Limits
 
 USUAL_PRACTICES = (
-    Rule("current", LABELS["current"], "in its own order", "None: the times are as given."),
-    Rule("equal_slots", LABELS["equal_slots"], AS_LISTED, "None: the working time is cut into equal parts."),
+    Rule("current", LABELS["current"], "in its own order", "The times are as given."),
+    Rule("equal_slots", LABELS["equal_slots"], AS_LISTED, "The working time is cut into equal parts."),
     Rule(
         "bailey", LABELS["bailey"], AS_LISTED, "The mean durations of the rows that our plan was fitted to."
     ),

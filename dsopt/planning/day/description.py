@@ -194,5 +194,5 @@ PLANNER = Planner(
     ],
     sample={"order": "best", "current": "booked"},
     notebook="plan_your_day",
-    notebook_only=("scenarios", "backtest", "profile"),
+    notebook_only=("scenarios", "backtest", "later", "most_wait", "profile"),
 )

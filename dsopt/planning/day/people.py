@@ -164,9 +164,8 @@ def by_person(argument: str, given: object, people: Reading | None) -> object:
         )
         raise InputError(Finding("unmatched_key", problem, argument=argument, given="a Series"))
     keys = Keys(given.index)
-    labels = max(
-        (names_of(people), people["person"], people["label"]), key=lambda x: (keys.places(x) >= 0).sum()
-    )
+    namings = list(names_of(people)), list(people["person"]), list(people["label"])
+    labels = max(namings, key=lambda x: (keys.places(x) >= 0).sum())
     return in_order_of(labels, argument, given)
 
 

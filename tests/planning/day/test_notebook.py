@@ -12,6 +12,7 @@ def test_a_real_file_goes_in_and_a_timetable_comes_out(hangu, tmp_path):
         "shift": "Session",
         "jobs": 15,
         "horizon": 225,
+        "backtest": 3,
     }
     parameters = [str(word) for name, value in given.items() for word in ("-p", name, value)]
     assert main(["run", "plan_your_day", *parameters, "--out", str(tmp_path)]) == 0
@@ -23,7 +24,7 @@ def test_a_real_file_goes_in_and_a_timetable_comes_out(hangu, tmp_path):
         1:
     ] == list(timetable["Time"])
     figures = {path.stem for path in (folder / "figures").iterdir()}
-    assert figures == {"durations", "comparison", "timeline", "waits", "overtime", "trade_off"}
+    assert figures == {"durations", "comparison", "timeline", "waits", "overtime", "trade_off", "backtest"}
     assert "<script" not in (folder / "report.html").read_text("utf-8")
 
 
