@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from html import escape
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Ints, as_count, as_vector, require, require_size, require_type, suggestion
-from dsopt.errors import DataWarning, InputError
+from dsopt.errors import DataWarning, Finding, InputError, Remedy
 from dsopt.history.pools import ANY, SMALL_GROUP, Past
 from dsopt.history.prediction.people import read_people, traits_of
 from dsopt.history.prediction.predicted import Predicted
@@ -22,7 +22,10 @@ from dsopt.tables import Reading, TableLike, is_table
 from dsopt.tables.cells import as_text, group_key, listed, quoted
 from dsopt.uncertainty import MeanCovariance, MeanVariance, Scenarios
 
-Jobs: TypeAlias = int | Iterable[Any] | TableLike
+if TYPE_CHECKING:
+    from scipy.stats._distn_infrastructure import rv_frozen
+
+Jobs: TypeAlias = int | Iterable[object] | TableLike
 _MOST_JOBS = 100_000
 _MOST_DURATIONS = 20_000_000
 _MOST_COVARIED = 2000
@@ -103,10 +106,11 @@ class History:
         `explained` is its share of the variance of log durations within groups, beyond the stronger features.
         `spread` says whether it also predicts how much a duration varies.
         """
-        past, traits = match_jobs(self, 1)[0], traits_of(self, None)[0]
+        past = match_jobs(self, 1)[0]
+        traits = traits_of(self, None)[0]
         return Predicted(past.minutes, past.groups, past.shifts, traits, traits).predictors()
 
-    def distribution(self, group: Any = None) -> Any:
+    def distribution(self, group: object = None) -> "rv_frozen":
         """One group's durations, or all of them, as a SciPy distribution, which `Line.sample` takes."""
         from scipy.stats import rv_histogram
 
@@ -156,14 +160,29 @@ def match_jobs(
         people = read_people(history, jobs)
         doubts += people.doubts
         jobs, cited = groups_in(people)
-    table = history.table
+    past, names = _as_arrays(history.table)
+    wanted = _group_numbers(names, jobs, cited)
+    if borrowing := _borrowing(past, names, wanted):
+        doubts.append(borrowing)
+    if people is not None and (history.features or history.person is not None):
+        if isinstance(people, pd.DataFrame):
+            people = read_people(history, people, grouped=False)
+        past = Predicted(past.minutes, past.groups, past.shifts, *traits_of(history, people, doubts))
+    job_names = tuple(None if group == ANY else names[group] for group in wanted)
+    return past, np.array(wanted), job_names, doubts[0] if len(doubts) == 1 else " ".join(doubts)
+
+
+def _as_arrays(table: pd.DataFrame) -> tuple[Past, list[str]]:
+    """The rows, and the name of each group."""
     minutes = as_vector("minutes", table["minutes"])
     require("minutes", minutes, minutes > 0, "more than 0")
     groups, labels = pd.factorize(table["group"], use_na_sentinel=False)
     shifts = pd.factorize(table["shift"])[0]
     shifts = np.where(shifts < 0, shifts.max() + np.cumsum(shifts < 0), shifts)
-    names = [as_text(label) for label in labels]
+    return Past(minutes, groups, shifts), [as_text(label) for label in labels]
 
+
+def _group_numbers(names: list[str], jobs: Jobs, cited: Sequence[str]) -> list[int]:
     if isinstance(jobs, numbers.Real):
         count = as_count("jobs", jobs)
         require("jobs", float(count), count <= _MOST_JOBS, f"at most {_MOST_JOBS:,}")
@@ -182,29 +201,24 @@ def match_jobs(
         ]
     if not wanted:
         raise InputError("jobs is empty; it must be a count, or a list with the group of each job.")
+    return wanted
 
-    sizes = np.bincount(groups)
+
+def _borrowing(past: Past, names: list[str], wanted: list[int]) -> Finding | None:
+    sizes = np.bincount(past.groups)
     small = [
-        f"{quoted(names[group])} ({sizes[group]} row{'s' * int(sizes[group] > 1)})"
+        f"{quoted(names[group])} ({sizes[group]} {'row' if sizes[group] == 1 else 'rows'})"
         for group in dict.fromkeys(wanted)
         if group != ANY and sizes[group] < SMALL_GROUP and len(sizes) > 1
     ]
-    borrowing = (
+    problem = (
         f"A group with under {SMALL_GROUP} rows borrows strength from the rest of the history (the shape of "
         f"its durations, and some of their level): {listed(small)}."
     )
-    job_names = tuple(None if group == ANY else names[group] for group in wanted)
-    if small:
-        doubts.append(borrowing)
-    past = Past(minutes, groups, shifts)
-    if people is not None and (history.features or history.person is not None):
-        if isinstance(people, pd.DataFrame):
-            people = read_people(history, people, grouped=False)
-        past = Predicted(minutes, groups, shifts, *traits_of(history, people, doubts))
-    return past, np.array(wanted), job_names, " ".join(doubts)
+    return Finding("small_group", problem, table="history") if small else None
 
 
-def is_people_list(jobs: Any) -> bool:
+def is_people_list(jobs: object) -> bool:
     if isinstance(jobs, str):
         return bool(os.path.splitext(jobs)[1]) or os.path.isfile(jobs)
     return is_table(jobs)
@@ -215,7 +229,7 @@ def groups_in(people: Reading) -> tuple[list[str | None], list[str]]:
     return list(people["group"]), [f"The group on line {line} of the list" for line in people.lines]
 
 
-def _group_number(names: list[str], job: Any, cited: str) -> int:
+def _group_number(names: list[str], job: object, cited: str) -> int:
     name = as_text(job)
     if not name:
         return ANY
@@ -224,11 +238,11 @@ def _group_number(names: list[str], job: Any, cited: str) -> int:
             return spellings.index(form(name))
     known = [known for known in names if known]
     if not known:
-        raise InputError(
-            f"{cited} is {job!r}, but the history has no groups. "
-            "Pass group= to read_durations, or give the jobs no groups: a count will do for jobs."
-        )
+        python = "Pass group= to read_durations, or give the jobs no groups: a count will do for jobs."
+        remedy = Remedy("group", what="the column that has such values", python=python)
+        problem = f"{cited} is {job!r}, but the history has no groups."
+        raise InputError(Finding("no_groups", problem, remedy, table="history", call="dsopt.read_durations"))
     raise InputError(
         f"{cited} is {job!r}, which is no group in the history; it must be one of "
-        f"{listed([quoted(x) for x in known], 20)}, or else None or empty for any group.{suggestion(name, known)}"
+        f"{listed([quoted(x) for x in known], 20)}, or else empty for any group.{suggestion(name, known)}"
     )

@@ -106,7 +106,8 @@ class Past:
         own = self.minutes[self.members(group)]
         if len(own) >= SMALL_GROUP or len(own) == len(self.minutes):
             return Pool(np.sort(own), np.full(len(own), 1 / len(own)))
-        ratios, level = self.ratios, own.mean() * np.exp(self._pulls[group])
+        ratios = self.ratios
+        level = own.mean() * np.exp(self._pulls[group])
         share = len(own) / SMALL_GROUP
         values = level * np.concatenate([own / own.mean(), ratios])
         weights = np.repeat([share / len(own), (1 - share) / len(ratios)], [len(own), len(ratios)])
@@ -128,17 +129,20 @@ class Past:
         """Each job's mean and standard deviation."""
         mean, std = np.empty((2, len(jobs)))
         for places, pool in self.pools(jobs):
-            mean[places], std[places] = pool.mean, pool.std
+            mean[places] = pool.mean
+            std[places] = pool.std
         return mean, std
 
     def covariance(self, jobs: Ints) -> Floats:
-        std, correlation = self.moments(jobs)[1], self.correlation(jobs)
+        std = self.moments(jobs)[1]
+        correlation = self.correlation(jobs)
         return np.outer(std, std) * (correlation + (1 - correlation) * np.eye(len(jobs)))
 
     def correlation(self, jobs: Ints) -> float:
         """Between two durations in one shift. Where the jobs' groups are known, it is net of the groups."""
         _, shifts, sizes = np.unique(self.shifts, return_inverse=True, return_counts=True)
-        rows, count = len(shifts), len(sizes)
+        rows = len(shifts)
+        count = len(sizes)
         if count < 3 or rows - count < 3:
             return 0.0
         values = self.minutes if (jobs == ANY).all() else self.relative
@@ -163,7 +167,8 @@ class Past:
         sizes = self._sizes[self.groups]
         if sizes.max() == 1:
             return self.minutes / self.minutes.mean()
-        ratios, sizes = self.relative[sizes > 1], sizes[sizes > 1]
+        ratios = self.relative[sizes > 1]
+        sizes = sizes[sizes > 1]
         ratios = ratios ** np.sqrt(sizes / (sizes - 1))
         return ratios / ratios.mean()
 

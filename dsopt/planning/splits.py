@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsopt.arguments import Floats, Ints, require
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError
 from dsopt.history.history import History
 from dsopt.history.pools import ANY, SMALL_GROUP, Past
 from dsopt.history.prediction.pace import Pace
@@ -29,7 +29,8 @@ from dsopt.planning.evidence import Days, Fold, Holdout, Rows, Sway
 _LEAST_ROWS = 4
 _LEAST_SHIFTS = 4
 _FOLDS = 5
-_LEAST_BLOCKS, _MOST_BLOCKS = 10, 40
+_LEAST_BLOCKS = 10
+_MOST_BLOCKS = 40
 _HALVINGS = 4
 _TEST_DAYS = 4000
 # Rare groups are set aside only if they make up at most this share of the jobs, or one job.
@@ -49,7 +50,8 @@ def with_margin(risk: float, least: float, worth: float, scenarios: int) -> floa
     The history is `worth` so many days. The aim stays clear of the `least` risk within reach, since close to
     that everybody is booked at the start.
     """
-    error, least = math.sqrt(risk * (1 - risk) * (1 / worth + 1 / scenarios)), min(least, risk)
+    error = math.sqrt(risk * (1 - risk) * (1 / worth + 1 / scenarios))
+    least = min(least, risk)
     return max(risk - 2 * error, least + (risk - least) / 3)
 
 
@@ -71,10 +73,11 @@ def describe(history: History, holdout: Holdout[Rows, Days], subject: str) -> st
 def scarcity(holdout: Holdout[Rows, Days]) -> str:
     if not holdout.halved:
         return ""
-    return (
+    problem = (
         "There is little history for a day like this one: too few rows, shifts, or rows of some group, for "
         "ten separate days. The held-out figures are rough, and even their intervals may be too narrow."
     )
+    return Finding("little_history", problem, table="history")
 
 
 def hold_out(
@@ -121,7 +124,9 @@ class _Split(NamedTuple):
 
 
 def _in_halves(split: _Split) -> Holdout[Past, Floats]:
-    past, jobs, rng = split.past, split.jobs, split.rng
+    past = split.past
+    jobs = split.jobs
+    rng = split.rng
     needs = _needs(jobs)
     folds = []
     shared_levels = False
@@ -158,7 +163,9 @@ def _rare_groups(past: Past, jobs: Ints) -> list[int]:
 
 def _in_blocks(split: _Split, rare: list[int]) -> Holdout[Past, Floats] | None:
     """None if there are too few blocks."""
-    past, jobs, rng = split.past, split.jobs, split.rng
+    past = split.past
+    jobs = split.jobs
+    rng = split.rng
     common = ~np.isin(past.groups, rare)
     is_rare = np.isin(jobs, rare)
     dealt_as = np.where(is_rare, ANY, jobs)
@@ -187,9 +194,11 @@ def _in_blocks(split: _Split, rare: list[int]) -> Holdout[Past, Floats] | None:
 def _rare_days(
     fitting: Past, jobs: Ints, is_rare: np.ndarray, testing: Past, dealt: Ints, rng: np.random.Generator
 ) -> Floats:
-    rows, groups = dealt[..., is_rare], jobs[is_rare]
+    rows = dealt[..., is_rare]
+    groups = jobs[is_rare]
     ranks = np.lexsort((rng.random(len(testing.minutes)), testing.relative)).argsort()
-    levels, days = (ranks[rows] + rng.random(rows.shape)) / len(ranks), np.empty(rows.shape)
+    levels = (ranks[rows] + rng.random(rows.shape)) / len(ranks)
+    days = np.empty(rows.shape)
     errors = {group: rng.standard_normal((*rows.shape[:-1], 1)) for group in np.unique(groups)}
     for places, pool in fitting.for_jobs(np.flatnonzero(is_rare)).pools(groups):
         group = groups[places[0]]
@@ -213,7 +222,8 @@ def _blocks(past: Past, needs: dict[int, int]) -> Ints:
         if last >= size:  # What is left stays with the block before.
             return blocks
         blocks[start:] = number
-        start, number = int(np.searchsorted(past.shifts, past.shifts[last], side="right")), number + 1
+        start = int(np.searchsorted(past.shifts, past.shifts[last], side="right"))
+        number = number + 1
 
 
 def _halve(past: Past, by_shift: bool, rng: np.random.Generator) -> np.ndarray:

@@ -61,9 +61,11 @@ def evaluate_clinic(
 
 def play(clinic: Clinic, order: Ints, arrivals: Floats, days: Days) -> Played:
     """All days at once. In each turn, every day's server takes any break that is due, and then sees one person."""
-    work, rows = days.work[:, order], np.arange(len(days.work))
+    work = days.work[:, order]
+    rows = np.arange(len(days.work))
     ready = np.where(days.came[:, order], arrivals + days.late[:, order], np.inf)
-    counted_from, waits = np.maximum(ready, arrivals), np.zeros(ready.shape)
+    counted_from = np.maximum(ready, arrivals)
+    waits = np.zeros(ready.shape)
     free, idle, breaks_taken = np.zeros((3, len(rows)))
     for turn in range(len(order)):
         next_ready = ready[:, turn] if clinic.lateness is None else ready.min(axis=1)
@@ -81,7 +83,8 @@ def play(clinic: Clinic, order: Ints, arrivals: Floats, days: Days) -> Played:
         )
         waits[seen] += np.where(somebody, np.maximum(start - counted_from[seen], 0.0), 0.0)
         idle += start - free
-        free, ready[seen] = start + somebody * work[seen], np.inf
+        free = start + somebody * work[seen]
+        ready[seen] = np.inf
     overtimes = np.maximum(free - clinic.horizon, 0.0)
     costs = waits @ clinic.wait_cost[order] + clinic.idle_cost * idle + clinic.overtime_cost * overtimes
     return Played(costs, waits, idle, overtimes, overtimes > 1e-9 * clinic.horizon)

@@ -21,11 +21,13 @@ class Grid:
     """
 
     def __init__(self, clinic: Clinic, *, clear: bool = True) -> None:
-        self._clinic, horizon = clinic, clinic.horizon
+        self._clinic = clinic
+        horizon = clinic.horizon
         step = clinic.step or 10.0 ** math.floor(math.log10(horizon / _LEAST_PARTS))
         self.spacing = step * math.ceil(horizon / step / _MOST_TIMES)
         regular = np.minimum(self.spacing * np.arange(int(horizon / self.spacing + 1e-9) + 1), horizon)
-        first, last = clinic.earliest.clip(0, horizon), clinic.latest.clip(0, horizon)
+        first = clinic.earliest.clip(0, horizon)
+        last = clinic.latest.clip(0, horizon)
         edges = np.concatenate([first, last, clinic.breaks[:, 1]])
         # A multiple that misses an edge by rounding alone is that edge.
         nearest = np.rint(edges / self.spacing).astype(int).clip(max=len(regular) - 1)
@@ -43,14 +45,16 @@ class Grid:
         allowed = _narrowed(_narrowed(possible, usual), roomy)
         used = allowed.any(axis=0)
         self.times: Floats = times[used]
-        places, allowed = np.arange(len(self.times)), allowed[:, used]
+        places = np.arange(len(self.times))
+        allowed = allowed[:, used]
         self.down: Ints = np.ascontiguousarray(np.maximum.accumulate(np.where(allowed, places, -1), axis=1))
         later = np.minimum.accumulate(np.where(allowed, places, len(places))[:, ::-1], axis=1)
         self.up: Ints = np.ascontiguousarray(later[:, ::-1])
 
     def soonest(self, order: Ints) -> Ints | None:
         """Everybody as early as they may be booked, or None if the windows rule out this order."""
-        places, place = np.empty(len(order), dtype=np.int64), 0
+        places = np.empty(len(order), dtype=np.int64)
+        place = 0
         for position, person in enumerate(order):
             place = places[position] = self.up[person, place]
             if place == len(self.times):
@@ -59,10 +63,12 @@ class Grid:
 
     def conflict(self, order: Ints) -> str:
         """Why the windows rule out this order, or "" if they do not."""
-        place, holder = 0, order[0]
+        place = 0
+        holder = order[0]
         for person in order:
             if self.up[person, place] == len(self.times):
-                names, opens = self._clinic.names, self.times[self.up[holder, 0]]
+                names = self._clinic.names
+                opens = self.times[self.up[holder, 0]]
                 cause = ""
                 if Grid(self._clinic, clear=False).soonest(order) is not None:
                     cause = " That is because no visit is booked whose mean duration would run into a break."
@@ -79,7 +85,9 @@ class Grid:
         """The allowed schedule nearest to `arrivals`, for a possible order. The first person comes soonest."""
         marks = self.times[1:] - 1e-6 * self.spacing if down else (self.times[1:] + self.times[:-1]) / 2
         places = np.searchsorted(marks, arrivals, side="right")
-        places[0], ceiling, floor = 0, len(self.times) - 1, 0
+        places[0] = 0
+        ceiling = len(self.times) - 1
+        floor = 0
         ceilings = np.empty_like(places)
         for position in reversed(range(len(order))):
             ceiling = ceilings[position] = self.down[order[position], ceiling]

@@ -36,10 +36,13 @@ def by_rank(clinic: Clinic, ranks: Floats) -> Ints:
     if not clinic.has_windows:
         return waiting
     grid = Grid(clinic)
-    opens, closes = grid.times[grid.up[:, 0]], grid.times[grid.down[:, -1]]
+    opens = grid.times[grid.up[:, 0]]
+    closes = grid.times[grid.down[:, -1]]
     slots = (clinic.durations.mean + clinic.turnover) * clinic.show + 1e-9 * clinic.horizon
     slots *= working_time(clinic) / slots.sum()
-    order, worked, place = [], 0.0, 0
+    order = []
+    worked = 0.0
+    place = 0
     while len(waiting):
         now = float(on_the_clock(clinic, np.array(worked + slots.mean() / 2)))
         # Nobody may be placed so late that another's window would have closed.
@@ -48,7 +51,9 @@ def by_rank(clinic: Clinic, ranks: Floats) -> Ints:
         pressed = due[(closes[due] <= now) & (clinic.latest[due] < clinic.horizon)]
         person = pressed[np.argmin(closes[pressed])] if len(pressed) else due[0]
         order.append(person)
-        worked, place, waiting = worked + slots[person], grid.up[person, place], waiting[waiting != person]
+        worked = worked + slots[person]
+        place = grid.up[person, place]
+        waiting = waiting[waiting != person]
     return np.array(order)
 
 
@@ -71,7 +76,9 @@ def searched(timing: Timing, best: Booking) -> Booking:
 
 def swapped(timing: Timing, best: Booking) -> Booking:
     """Swap neighbours, with the best times for each order, until no swap helps."""
-    size, position, failures = len(best.order), 0, 0
+    size = len(best.order)
+    position = 0
+    failures = 0
     while failures < size - 1 and not timing.limits.stopped:
         found = timing.best(_moved(best.order, position, position + 1))
         best, failures = (found, 1) if found.cost < best.cost * _BETTER else (best, failures + 1)
@@ -81,7 +88,9 @@ def swapped(timing: Timing, best: Booking) -> Booking:
 
 def exact(timing: Timing, best: Booking) -> Booking:
     """The best of all orders. Its `bound` holds for every order."""
-    clinic, limits, twins = timing.clinic, timing.limits, _earlier_twins(timing.clinic)
+    clinic = timing.clinic
+    limits = timing.limits
+    twins = _earlier_twins(timing.clinic)
     floor = math.inf
     # Depth first. Each entry is a bound, the people placed, and the rest in the best order so far.
     stack: list[tuple[float, list[int], list[int]]] = [(0.0, [], best.order.tolist())]
@@ -120,7 +129,9 @@ def _earlier_twins(clinic: Clinic) -> list[int]:
 
 def _quick_moves(timing: Timing, order: Ints, arrivals: Floats) -> tuple[Ints, Floats]:
     """One pass. A person takes their mean work with them, and each place in the day keeps its spare time."""
-    clinic, grid, work = timing.clinic, timing.grid, timing.mean_work
+    clinic = timing.clinic
+    grid = timing.grid
+    work = timing.mean_work
     spare = np.diff(arrivals) - work[order[:-1]]
     constrained = clinic.has_windows or len(clinic.breaks)
     best = timing.score(order, arrivals, roughly=True)[1]
@@ -133,7 +144,9 @@ def _quick_moves(timing: Timing, order: Ints, arrivals: Floats) -> tuple[Ints, F
         times = np.append(0.0, np.cumsum(np.maximum(work[trial[:-1]] + spare, 0.0))).clip(max=clinic.horizon)
         times = grid.times[grid.snap(trial, times + arrivals[0])] if constrained else times
         if (cost := timing.score(trial, times, roughly=True)[1]) < best * _BETTER:
-            best, order, arrivals = cost, trial, times
+            best = cost
+            order = trial
+            arrivals = times
     return order, arrivals
 
 

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,7 +59,7 @@ class Clinic(StaysReadOnly):
     fixed. `names` are what messages call the people.
     """
 
-    durations: Any
+    durations: Scenarios | MeanVariance
     horizon: float
     wait_cost: Floats
     idle_cost: float
@@ -93,7 +93,8 @@ class Clinic(StaysReadOnly):
         names: Sequence[str] | None = None,
     ) -> None:
         require_type("durations", durations, Scenarios, MeanVariance)
-        size, horizon = durations.size, as_number("horizon", horizon, positive=True)
+        size = durations.size
+        horizon = as_number("horizon", horizon, positive=True)
         require_size("The number of people", size, MOST_PEOPLE, "Split the day.")
         known = durations.samples if isinstance(durations, Scenarios) else durations.mean
         require("durations", known, known >= 0, "0 or more, not negative")
@@ -102,7 +103,8 @@ class Clinic(StaysReadOnly):
         if names is not None and len(names) != size:
             raise InputError(f"names has length {len(names)}; it must have {size}, one per person.")
         if isinstance(overtime_cost, float) and overtime_cost == np.inf:  # "Never", as in `Problem`.
-            overtime_cost, risk = 0, 0
+            overtime_cost = 0
+            risk = 0
         set_fields(
             self,
             durations=durations,
@@ -121,15 +123,7 @@ class Clinic(StaysReadOnly):
             names=tuple(f"person {x + 1}" for x in range(size)) if names is None else tuple(map(str, names)),
         )
         self._check_windows()
-        if isinstance(durations, MeanVariance):
-            used = {
-                "earliest or latest": self.has_windows,
-                "turnover": self.turnover,
-                "step": self.step,
-                "risk": risk is not None,
-            }
-            if extras := self.disruptions + [name for name, is_used in used.items() if is_used]:
-                raise InputError(f"{extras[0]} needs Scenarios as durations, not MeanVariance.")
+        self._check_moments_suffice()
 
     @property
     def size(self) -> int:
@@ -150,6 +144,17 @@ class Clinic(StaysReadOnly):
     def has_windows(self) -> bool:
         """Whether `earliest` or `latest` restricts anybody."""
         return bool((self.earliest > 0).any() or (self.latest < self.horizon).any())
+
+    def _check_moments_suffice(self) -> None:
+        used = {
+            "earliest or latest": self.has_windows,
+            "turnover": self.turnover,
+            "step": self.step,
+            "risk": self.risk is not None,
+        }
+        extras = self.disruptions + [name for name, is_used in used.items() if is_used]
+        if extras and isinstance(self.durations, MeanVariance):
+            raise InputError(f"{extras[0]} needs Scenarios as durations, not MeanVariance.")
 
     def _check_windows(self) -> None:
         for name, first, last in zip(self.names, self.earliest, self.latest, strict=True):
@@ -175,6 +180,12 @@ def changed(clinic: Clinic, **fields: object) -> Clinic:
     other = copy.copy(clinic)
     set_fields(other, **fields)
     return other
+
+
+def scenarios_of(clinic: Clinic) -> Scenarios:
+    """The durations of a clinic that the caller knows to be sampled."""
+    assert isinstance(clinic.durations, Scenarios)
+    return clinic.durations
 
 
 def as_order(name: str, order: ArrayLike, size: int) -> Ints:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsopt.appointments.clinic import order as ordering
 from dsopt.appointments.clinic.evaluate import play
-from dsopt.appointments.clinic.problem import MOST_DURATIONS, Clinic, as_order
+from dsopt.appointments.clinic.problem import MOST_DURATIONS, Clinic, as_order, scenarios_of
 from dsopt.appointments.clinic.timing import Booking, Timing
 from dsopt.arguments import Floats, Ints, as_choice, read_only, require_size, require_type
 from dsopt.errors import InputError
@@ -66,14 +66,15 @@ def solve_clinic(
     people = np.arange(clinic.size) if isinstance(order, str) else as_order("order", order, clinic.size)
     sampled = isinstance(clinic.durations, Scenarios)
     if sampled:
-        require_size("scenarios × people", clinic.durations.samples.size, MOST_DURATIONS)
+        require_size("scenarios × people", scenarios_of(clinic).samples.size, MOST_DURATIONS)
     if method == "exact":
         remedy = "Use order='search' for a larger day."
         require_size("With order='exact', the number of people", clinic.size, ordering.EXACT_PEOPLE, remedy)
     with Limits(time_limit=time_limit, gap=gap, solver=solver, seed=seed, progress=progress) as limits:
         timing = Timing(clinic, limits.phase(gap=limits.gap / 2))
         booking = _in_order(timing, people) if method == "given" else _in_any_order(timing, method)
-        cost, risk = None if booking.arrivals is None else booking.cost, None
+        cost = None if booking.arrivals is None else booking.cost
+        risk = None
         if booking.arrivals is not None and sampled:
             cost, risk = _checked(timing, booking.order, booking.arrivals, booking.cost)
         bound = booking.bound if booking.bound > 0 or cost == 0 else None
@@ -114,9 +115,11 @@ def _in_any_order(timing: Timing, method: str) -> Booking:
 
 def _checked(timing: Timing, order: Ints, arrivals: Floats, claimed: float) -> tuple[float, float]:
     """The cost and the chance of overtime by plain simulation. A search that disagrees has a bug."""
-    clinic, weights = timing.clinic, timing.days.weights
+    clinic = timing.clinic
+    weights = timing.days.weights
     played = play(clinic, order, arrivals, timing.days)
-    cost, risk = float(weights @ played.costs), float(weights @ played.ran_over)
+    cost = float(weights @ played.costs)
+    risk = float(weights @ played.ran_over)
     dearest = max(clinic.wait_cost.max(), clinic.idle_cost, clinic.overtime_cost)
     inside = (arrivals >= clinic.earliest[order]) & (arrivals <= clinic.latest[order])
     agrees = math.isclose(cost, claimed, rel_tol=1e-5, abs_tol=1e-6 * dearest * clinic.horizon)

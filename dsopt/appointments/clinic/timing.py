@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dsopt.appointments.clinic.grid import Grid, on_the_clock, working_time
-from dsopt.appointments.clinic.problem import Clinic, Days, draw_days
+from dsopt.appointments.clinic.problem import Clinic, Days, draw_days, scenarios_of
 from dsopt.appointments.problem import Problem
 from dsopt.appointments.result import Schedule
 from dsopt.appointments.solve import solve
@@ -38,15 +38,20 @@ _VISITS_PER_CALL = 50_000_000
 _NO_CAP = 2.0
 # Sweeps end when one saves less than this share of the cost: as a rule, when they are slow for overtaking, and when
 # every run is tried.
-_ENOUGH, _ENOUGH_IF_SLOW, _ENOUGH_IF_THOROUGH = 1e-3, 3e-3, 1e-9
+_ENOUGH = 1e-3
+_ENOUGH_IF_SLOW = 3e-3
+_ENOUGH_IF_THOROUGH = 1e-9
 # After the quick sweeps in booked order, only the widest few strides are swept again with overtaking.
 _SLOW_STRIDES = 4
 # Sliding ends after so many simulations. By then it gains far less than the sampling error.
 _MOST_SLIDES = 60
 # After sliding, so many moves are tried in each of so many rounds, however large the day.
-_NUDGES, _NUDGE_ROUNDS = 20, 6
+_NUDGES = 20
+_NUDGE_ROUNDS = 6
 # The search for the price of overtime that meets a cap: the most tries, its growth, and the ratio at which it ends.
-_MOST_PRICES, _PRICE_GROWTH, _CLOSE_PRICES = 12, 4, 1.2
+_MOST_PRICES = 12
+_PRICE_GROWTH = 4
+_CLOSE_PRICES = 1.2
 # Further starts put this many people more, and fewer, before each break.
 _BREAK_SHIFT = 0.7
 
@@ -67,7 +72,8 @@ class Timing:
     """One clinic's sampled days, and the searches on them."""
 
     def __init__(self, clinic: Clinic, limits: Limits) -> None:
-        self.clinic, self.limits = clinic, limits
+        self.clinic = clinic
+        self.limits = limits
         self.mean_work = (clinic.durations.mean + clinic.turnover) * clinic.show
 
     @cached_property
@@ -76,10 +82,12 @@ class Timing:
 
     @cached_property
     def days(self) -> Days:
-        clinic, given = self.clinic, self.clinic.durations
+        clinic = self.clinic
+        given = scenarios_of(self.clinic)
         random = (clinic.show < 1).any() or clinic.lateness is not None
         repeats = math.ceil(_LEAST_DAYS / len(given.samples)) if random else 1
-        durations, weights = np.tile(given.samples, (repeats, 1)), np.tile(given.weights, repeats) / repeats
+        durations = np.tile(given.samples, (repeats, 1))
+        weights = np.tile(given.weights, repeats) / repeats
         return draw_days(clinic, durations, weights, np.random.default_rng(self.limits.seed))
 
     def possible(self, order: Ints) -> bool:
@@ -113,7 +121,8 @@ class Timing:
 
     def improved(self, order: Ints, start: Floats | None) -> Booking:
         """The local search alone, from `start` or from an even spread."""
-        grid, price = self.grid, self.clinic.overtime_cost
+        grid = self.grid
+        price = self.clinic.overtime_cost
         starts = self._spreads(order) if start is None else [start]
         trials = [grid.snap(order, arrivals) for arrivals in starts]
         costs = [self._descend(order, places, price) for places in trials]
@@ -127,14 +136,16 @@ class Timing:
 
         Lumping ignores their waits for each other, so it costs no more than any order of them.
         """
-        clinic, known = self.clinic, self.clinic.durations
+        clinic = self.clinic
+        known = self.clinic.durations
         cuts = np.arange(len(order) - max(lumped - 1, 0))
         durations: Scenarios | MeanVariance
         if isinstance(known, Scenarios):
             samples = np.add.reduceat(known.samples[:, order] + clinic.turnover, cuts, axis=1)
             durations = Scenarios(samples, weights=known.weights)
         else:
-            mean, std = np.add.reduceat(known.mean[order], cuts), np.add.reduceat(known.std[order], cuts)
+            mean = np.add.reduceat(known.mean[order], cuts)
+            std = np.add.reduceat(known.std[order], cuts)
             if known.nonnegative and lumped > 1:
                 # Durations that move together in proportion stay nonnegative, and more spread only adds cost.
                 rest = order[-lumped:][known.mean[order[-lumped:]] > 0]
@@ -229,7 +240,8 @@ class Timing:
 
         from dsopt.appointments.clinic.kernels import score
 
-        grid, order = self.grid, np.array(order)
+        grid = self.grid
+        order = np.array(order)
         terms = self._terms(price, None, overtaking=True)
         # In units of a mean visit, the method's first step is of a sensible length.
         unit = self._typical_work
@@ -257,7 +269,8 @@ class Timing:
 
     def _within_cap(self, order: Ints, places: Ints) -> Ints:
         """Raise the price of overtime until the cap is just met, or else book everybody as early as can be."""
-        clinic, safe = self.clinic, self.grid.soonest(order)
+        clinic = self.clinic
+        safe = self.grid.soonest(order)
         assert safe is not None
         if self.score(order, self.grid.times[safe])[0] > 0:
             return safe
@@ -277,7 +290,8 @@ class Timing:
 
     def _polished(self, order: Ints, places: Ints) -> Booking:
         """The last sweeps, at the finest stride and under the cap."""
-        clinic, size = self.clinic, len(order)
+        clinic = self.clinic
+        size = len(order)
         terms = self._terms(clinic.overtime_cost, clinic.risk, self._overtaking)
         if self._slides:
             self._nudge(order, places, terms)

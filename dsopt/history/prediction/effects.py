@@ -85,7 +85,8 @@ class Fitter:
 
     def __init__(self, groups: Ints, shifts: Ints) -> None:
         shifts = np.unique(shifts, return_inverse=True)[1]
-        self._groups, self._units = groups, shifts if shifts.max() >= 2 * _FOLDS else np.arange(len(shifts))
+        self._groups = groups
+        self._units = shifts if shifts.max() >= 2 * _FOLDS else np.arange(len(shifts))
         self._folds = (np.random.default_rng(0).permutation(self._units.max() + 1) % _FOLDS)[self._units]
 
     def fit(self, terms: list[Term], values: Floats, target: Floats) -> tuple[list[Effect], Floats]:
@@ -122,10 +123,13 @@ class Fitter:
     def _ridge(self, coded: Coded, target: Floats) -> tuple[Floats, Floats]:
         """Each code's effect from all rows, and each row's prediction from the other folds."""
         codes, x = coded
-        cells, size = codes * _FOLDS + self._folds, (codes.max() + 1) * _FOLDS
+        cells = codes * _FOLDS + self._folds
+        size = (codes.max() + 1) * _FOLDS
         sums, weights = (np.bincount(cells, x * y, size).reshape(-1, _FOLDS) for y in (target, x))
-        total, weight = sums.sum(axis=1), weights.sum(axis=1)
-        explained, count = np.sum(total**2 / np.maximum(weight, 1e-300)), np.count_nonzero(weight)
+        total = sums.sum(axis=1)
+        weight = weights.sum(axis=1)
+        explained = np.sum(total**2 / np.maximum(weight, 1e-300))
+        count = np.count_nonzero(weight)
         spare = np.count_nonzero(x) - count
         noise = max(float(np.sum(target[x != 0] ** 2) - explained), 0.0) / max(int(spare), 1)
         if spare < 2 or explained <= count * noise:
@@ -136,7 +140,8 @@ class Fitter:
 
     def _centred(self, predicted: Floats, coded: Coded) -> tuple[Floats, Floats]:
         known = coded[1] != 0
-        sums, counts = np.bincount(self._groups, predicted), np.bincount(self._groups, known)
+        sums = np.bincount(self._groups, predicted)
+        counts = np.bincount(self._groups, known)
         overall = sums.sum() / max(counts.sum(), 1)
         offsets = np.append(np.where(counts > 0, sums / np.maximum(counts, 1), overall), overall)
         return predicted - known * offsets[self._groups], offsets

@@ -23,7 +23,8 @@ _LEAST_SHIFTS = 12
 # The quantile of Student's distribution that a finding must pass, on either side.
 _SURE = 0.999
 # The latest shifts, which are set against the rest, as a share of all. A smaller drift is not worth a warning.
-_RECENT, _LEAST_DRIFT = 0.25, 0.05
+_RECENT = 0.25
+_LEAST_DRIFT = 0.05
 
 
 @dataclass(frozen=True)

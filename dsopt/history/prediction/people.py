@@ -3,7 +3,7 @@
 import numbers
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -104,8 +104,10 @@ def traits_of(
     history: Records, people: Reading | None, doubts: list[str] | None = None
 ) -> tuple[Traits, Traits]:
     """The traits of the history's rows, and those of the people. A value that is new adds to `doubts`."""
-    table, size = history.table, 0 if people is None else len(people.lines)
-    values, wanted = np.empty((len(table), len(history.features))), np.empty((size, len(history.features)))
+    table = history.table
+    size = 0 if people is None else len(people.lines)
+    values = np.empty((len(table), len(history.features)))
+    wanted = np.empty((size, len(history.features)))
     numeric = tuple(table[name].dtype.kind in "fiu" for name in history.features)
     unseen = []
     for place, name in enumerate(history.features):
@@ -124,7 +126,8 @@ def traits_of(
         doubts.append(
             f"Values that the history never has are treated as missing: {listed(list(dict.fromkeys(unseen)))}."
         )
-    persons, theirs = np.full(len(table), NOBODY), np.full(size, NOBODY)
+    persons = np.full(len(table), NOBODY)
+    theirs = np.full(size, NOBODY)
     if history.person is not None:
         persons, theirs = shared_codes(
             table["person"], [] if people is None else people.table.cells["person"]
@@ -132,7 +135,8 @@ def traits_of(
         if people is not None and doubts is not None:
             _report_strangers(people, theirs, doubts)
     names = tuple(map(feature_heading, history.features))
-    values[np.isinf(values)], times = np.nan, _times(table)
+    values[np.isinf(values)] = np.nan
+    times = _times(table)
     # A row with no date is never taken for an earlier visit, and has none.
     return (
         Traits(names, numeric, values, np.where(times < 0, NOBODY, persons), times.clip(0)),
@@ -161,17 +165,17 @@ def _report_strangers(people: Reading, codes: Ints, doubts: list[str]) -> None:
         people.table.notes.append(Finding("new_people", problem))
 
 
-def _identity(cell: Any) -> str:
+def _identity(cell: object) -> str:
     """People marked "unknown" or "n/a" are not one person."""
     return as_text(cell) if as_value_text(cell) else ""
 
 
 def shared_codes(
-    column: pd.Series, cells: list[Any], text_of: Callable[[Any], str] = _identity
+    column: pd.Series, cells: list[object], text_of: Callable[[object], str] = _identity
 ) -> tuple[Ints, Ints]:
     """Numbers for a column of the history and for further cells, with -1 for what is empty or new."""
 
-    def key_of(cell: Any) -> str:
+    def key_of(cell: object) -> str:
         # An export writes the code 12 as 12.0 once its column has a gap.
         return group_key(text_of(cell).removesuffix(".0"))
 

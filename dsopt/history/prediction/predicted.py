@@ -53,11 +53,13 @@ class _Prediction(NamedTuple):
 
 class _Model:
     def __init__(self, past: Past, traits: Traits) -> None:
-        logs, sizes = np.log(past.minutes), np.bincount(past.groups)
+        logs = np.log(past.minutes)
+        sizes = np.bincount(past.groups)
         # The last centre is for any group, and for one with no rows here.
         means = np.bincount(past.groups, logs) / np.maximum(sizes, 1)
         self._centres = np.append(np.where(sizes > 0, means, logs.mean()), logs.mean())
-        fitter, target = Fitter(past.groups, past.shifts), logs - self.centres(past.groups)
+        fitter = Fitter(past.groups, past.shifts)
+        target = logs - self.centres(past.groups)
         terms = [
             term
             for column, numeric in enumerate(traits.numeric)
@@ -68,7 +70,8 @@ class _Model:
 
         keys = traits.persons * (TOMORROW + 1) + traits.times
         order = np.argsort(keys, kind="stable")
-        self._keys, self._sums = keys[order], np.append(0.0, np.cumsum((target - level)[order]))
+        self._keys = keys[order]
+        self._sums = np.append(0.0, np.cumsum((target - level)[order]))
         earlier, strangeness = self._earlier(traits)
         self.visits, own = fitter.fit([through_zero(0)], earlier, target - level)
 
@@ -79,7 +82,8 @@ class _Model:
         self.useful = bool(self.levels or self.visits or self.spreads)
 
     def _fit_spreads(self, past: Past, traits: Traits, fitter: Fitter, strangeness: Floats) -> None:
-        residuals, sizes = self._errors, np.bincount(past.groups)
+        residuals = self._errors
+        sizes = np.bincount(past.groups)
         typical = (np.bincount(past.groups, np.abs(residuals)) / np.maximum(sizes, 1))[past.groups]
         sizes_of_error = np.where(typical > 1e-9, np.abs(residuals) / np.maximum(typical, 1e-9) - 1, 0.0)
         self.spreads, wider = fitter.fit(self._terms, traits.values, sizes_of_error)
@@ -148,7 +152,8 @@ class _Model:
         """From each person's visits before this row's time: their shrunken mean residual, as one column, and the
         share of it that is still unknown."""
         person = traits.persons * (TOMORROW + 1)
-        first, last = np.searchsorted(self._keys, person), np.searchsorted(self._keys, person + traits.times)
+        first = np.searchsorted(self._keys, person)
+        last = np.searchsorted(self._keys, person + traits.times)
         last = np.where(traits.persons == NOBODY, first, last)
         weights = last - first + _PRIOR_VISITS
         return ((self._sums[last] - self._sums[first]) / weights)[:, None], _PRIOR_VISITS / weights
@@ -165,9 +170,11 @@ class Predicted(Past):
         return self._with(super().take(rows), self.traits.take(rows))
 
     def plus(self, minutes: Floats, group: int) -> "Predicted":
-        past, size = super().plus(minutes, group), len(self.minutes)
+        past = super().plus(minutes, group)
+        size = len(self.minutes)
         traits = self.traits.take(np.arange(len(past.minutes)).clip(max=size - 1))
-        traits.values[size:], traits.persons[size:] = np.nan, NOBODY
+        traits.values[size:] = np.nan
+        traits.persons[size:] = NOBODY
         return self._with(past, traits)
 
     def _with(self, past: Past, traits: Traits) -> "Predicted":
@@ -209,9 +216,12 @@ class Predicted(Past):
         slope of those rows on their predictions. So a fit to noise earns nothing.
         """
         assert isinstance(testing, Predicted)
-        model, ours = self._model, self._predict(jobs)
-        theirs, centres = model.predict(testing.traits, testing.groups), model.centres(testing.groups)
-        actual, centred = np.log(testing.minutes) - centres, theirs.level - theirs.level.mean()
+        model = self._model
+        ours = self._predict(jobs)
+        theirs = model.predict(testing.traits, testing.groups)
+        centres = model.centres(testing.groups)
+        actual = np.log(testing.minutes) - centres
+        centred = theirs.level - theirs.level.mean()
         slope = np.clip(centred @ actual / max(centred @ centred, 1e-12), 0.0, 1.5)
         residuals = (actual - slope * theirs.level) / theirs.spread
         personal = np.exp(centres[rows] + slope * ours.level + ours.spread * residuals[rows])

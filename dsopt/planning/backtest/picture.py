@@ -14,7 +14,8 @@ from dsopt.style import BLUE, ORANGE, axes_or_new, plain
 
 _MOST_PANELS = 4
 # The panels' share of the height, and the space between two of them as a share of the width.
-_HEIGHT, _GAP = 0.88, 0.04
+_HEIGHT = 0.88
+_GAP = 0.04
 _PROMISED = {
     "marker": "D",
     "color": ORANGE,

@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from dsopt.planning.backtest.tables import differences_table, promises_table
 from dsopt.planning.backtest.timeline import Period, Timeline
 from dsopt.planning.evidence import Measure, Rule
 from dsopt.solvers.limits import Limits
-from dsopt.solvers.notice import is_watched
+from dsopt.solvers.notice import is_watched, progress_bar
 
 # Unless the user says how many, the later half of the periods is tested, up to this number.
 _MOST_TESTED = 200
@@ -60,32 +61,11 @@ def run_backtest(
 
     `notes` say what the records cannot show. `last`, `time_limit` and `progress` are the user's, from `plan.backtest`.
     """
-    from tqdm.auto import tqdm
-
-    tested, unit = _tested(timeline, last, least_fitted), timeline.unit
+    tested = _tested(timeline, last, least_fitted)
     shown = is_watched() if progress is None else as_flag("progress", progress)
-    played: list[tuple[str, Replayed]] = []
-    skipped = Counter[str]()
-    with (
-        Limits(time_limit=time_limit, progress=False) as limits,
-        tqdm(total=len(tested), desc="backtest", unit=unit, leave=False, disable=not shown) as bar,
-        # The plan has already said what is odd about these records, and would say it again for each period.
-        warnings.catch_warnings(action="ignore", category=DsoptWarning),
-    ):
-        for period in timeline.periods(tested):
-            found = replay(period)
-            # Ctrl-C also cuts short the plan under way, which must not count.
-            if limits.interrupted:
-                break
-            if isinstance(found, Skipped):
-                skipped[found.reason] += 1
-            else:
-                played.append((period.label, found))
-            bar.update()
-            if played and limits.stopped:
-                break
-        if limits.interrupted and not played:
-            raise KeyboardInterrupt
+    with Limits(time_limit=time_limit, progress=False) as limits:
+        played, skipped = _replay_all(timeline, tested, replay, limits, shown)
+    unit = timeline.unit
     remarks = [
         f"{count:,} of the {len(tested):,} {unit}s {'was' if count == 1 else 'were'} left out, because {reason}."
         for reason, count in skipped.items()
@@ -107,9 +87,45 @@ def run_backtest(
     )
 
 
+def _replay_all(
+    timeline: Timeline,
+    tested: pd.DataFrame,
+    replay: Callable[[Period], Replayed | Skipped],
+    limits: Limits,
+    shown: bool,
+) -> tuple[list[tuple[str, Replayed]], Counter[str]]:
+    """The periods that were played in time, with their labels, and how many were skipped for each reason."""
+    played: list[tuple[str, Replayed]] = []
+    skipped = Counter[str]()
+    with (
+        progress_bar(total=len(tested), desc="backtest", unit=timeline.unit)
+        if shown
+        else nullcontext() as bar,
+        # The plan has already said what is odd about these records, and would say it again for each period.
+        warnings.catch_warnings(action="ignore", category=DsoptWarning),
+    ):
+        for period in timeline.periods(tested):
+            found = replay(period)
+            # Ctrl-C also cuts short the plan under way, which must not count.
+            if limits.interrupted:
+                break
+            if isinstance(found, Skipped):
+                skipped[found.reason] += 1
+            else:
+                played.append((period.label, found))
+            if bar is not None:
+                bar.update()
+            if played and limits.stopped:
+                break
+    if limits.interrupted and not played:
+        raise KeyboardInterrupt
+    return played, skipped
+
+
 def _tested(timeline: Timeline, last: int | None, least_fitted: int) -> pd.DataFrame:
     """The rows of `timeline.order()` that are to be tested."""
-    order, unit = timeline.order(), timeline.unit
+    order = timeline.order()
+    unit = timeline.unit
     earlier = np.searchsorted(order["time"], order["time"])
     possible = order[earlier >= least_fitted]
     if timeline.is_later is not None:

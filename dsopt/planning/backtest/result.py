@@ -99,7 +99,8 @@ class Backtest:
         )
 
     def _against(self, rule: Rule) -> str:
-        measure, table = self.measures[0], self.differences
+        measure = self.measures[0]
+        table = self.differences
         rival = table[(table["rule"] == rule.name) & (table["measure"] == measure.name)]
         if rival.empty:
             return ""

@@ -20,11 +20,13 @@ _LEAST_WORTH = 2.0
 
 def promises_table(periods: pd.DataFrame, measures: Sequence[Measure]) -> pd.DataFrame:
     """As `Backtest.table`."""
-    by_name, rows = {measure.name: measure for measure in measures}, []
+    by_name = {measure.name: measure for measure in measures}
+    rows = []
     for (rule, name), own in periods.groupby(["rule", "measure"], sort=False):
         weights = _weights(own, by_name[name])
         happened = _interval(by_name[name], own["happened"].to_numpy(), weights)
-        promised, known = own["promised"].to_numpy(), own["promised"].notna().to_numpy()
+        promised = own["promised"].to_numpy()
+        known = own["promised"].notna().to_numpy()
         promise = np.average(promised[known], weights=weights[known]) if known.any() else np.nan
         rows.append((rule, name, promise, happened.mean, happened.low, happened.high, len(own)))
     return pd.DataFrame(rows, columns=["rule", "measure", "promised", "happened", "low", "high", "days"])
@@ -32,7 +34,8 @@ def promises_table(periods: pd.DataFrame, measures: Sequence[Measure]) -> pd.Dat
 
 def differences_table(periods: pd.DataFrame, measures: Sequence[Measure]) -> pd.DataFrame:
     """As `Backtest.differences`. The first rule of `periods` is ours."""
-    by_name, rows = {measure.name: measure for measure in measures}, []
+    by_name = {measure.name: measure for measure in measures}
+    rows = []
     is_ours = periods["rule"] == periods["rule"].iloc[0]
     ours = periods[is_ours][["number", "measure", "happened"]].rename(columns={"happened": "ours"})
     paired = periods[~is_ours].merge(ours, on=["number", "measure"])
@@ -45,7 +48,8 @@ def differences_table(periods: pd.DataFrame, measures: Sequence[Measure]) -> pd.
 
 def serial_mean(values: Floats, weights: Floats) -> Estimate:
     """Student's interval for the weighted mean of figures in time order. One figure alone has the ends ±inf."""
-    mean, count = float(np.average(values, weights=weights)), len(values)
+    mean = float(np.average(values, weights=weights))
+    count = len(values)
     if count < 2:
         return Estimate(mean, -np.inf, np.inf)
     errors = (values - mean) * weights / weights.mean()
@@ -56,7 +60,8 @@ def serial_mean(values: Floats, weights: Floats) -> Estimate:
 
 def _worth(errors: Floats) -> float:
     """How many independent figures these centred ones are worth."""
-    count, squares = len(errors), float(errors @ errors)
+    count = len(errors)
+    squares = float(errors @ errors)
     # A sample's own mean hides about 1/n of the correlation.
     correlation = float(np.clip(errors[1:] @ errors[:-1] / squares + 1 / count, 0, 1)) if squares else 0.0
     return max(count * (1 - correlation) / (1 + correlation), _LEAST_WORTH)

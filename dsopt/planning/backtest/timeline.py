@@ -77,7 +77,8 @@ def weeks_of(
 
 def shifts_of(history: History, later: History | None = None, *, whole_dates: bool = False) -> Timeline:
     """A history's shifts, by date or else by number. With `whole_dates`, all shifts of one date are one period."""
-    table, is_later = history.table, None
+    table = history.table
+    is_later = None
     if later is not None:
         _require_alike(history, later)
         is_later = np.arange(len(history) + len(later)) >= len(history)
@@ -113,7 +114,9 @@ def _require_alike(history: History, later: History) -> None:
 
 def _without_overlap(timeline: Timeline) -> Timeline:
     """Leave out rows with no place in time, and later records that are not later, with a note for each."""
-    times, is_later, notes = timeline.times, timeline.is_later, []
+    times = timeline.times
+    is_later = timeline.is_later
+    notes = []
     kept = ~np.isnan(times)
     if not kept.all():
         notes.append(f"Rows with no date or shift were left out: {np.sum(~kept):,}.")
@@ -143,7 +146,8 @@ def _dates_of(table: pd.DataFrame, labels: np.ndarray) -> Floats | None:
         days = _day_numbers(table["when"].to_numpy())
         # A night shift stays whole. A label that comes round again, such as a room, is a new shift on each date.
         by_shift = pd.Series(days).groupby(codes)
-        first, last = by_shift.transform("min").to_numpy(), by_shift.transform("max").to_numpy()
+        first = by_shift.transform("min").to_numpy()
+        last = by_shift.transform("max").to_numpy()
         return np.where((last - first <= 1) & (labels != ""), first, days)
     for part in _parts(list(names)):
         if days is None and (dated := _read_dates(part)) is not None:

@@ -166,7 +166,8 @@ def _about_features(plan: DayFigures) -> str:
 
 def assumptions(request: Request) -> str:
     """What the held-out days are made of, beyond the history's own rows."""
-    text, disruptions = "", request.clinic.disruptions
+    text = ""
+    disruptions = request.clinic.disruptions
     if isinstance(request.past, Predicted):
         text += " Each person's prediction was fitted afresh each time, and given a held-out row's own error."
     if request.pace is not None:
@@ -229,14 +230,13 @@ def _bunched(plan: DayFigures, clinic: Clinic) -> Finding | None:
     together = int(np.sum(arrivals[first:] - arrivals[first] < _TOGETHER * plan.durations[first]))
     problem = f"{together} people are booked at the same time, {arrivals[first]:.0f} minutes in."
     if _booked_at_closing(plan, clinic):
-        argument, cure = "overtime_cost", "raise overtime_cost or horizon"
+        argument = "overtime_cost"
+        cure = "raise overtime_cost or horizon"
     elif clinic.latest[plan.order[first + 2]] <= arrivals[first + 2]:
         return Finding("bunched", problem, otherwise="To spread them out, widen their windows.")
     else:
-        argument, cure = (
-            "wait_cost",
-            "raise wait_cost" if plan.risk is None else "raise wait_cost, or loosen risk",
-        )
+        argument = "wait_cost"
+        cure = "raise wait_cost" if plan.risk is None else "raise wait_cost, or loosen risk"
     remedy = Remedy(
         argument, what="a higher price", purpose="to spread them out", python=f"To spread them out, {cure}."
     )

@@ -76,9 +76,11 @@ class Attendance:
         came = table["came"].to_numpy()
         past, wanted = shared_codes(table["group"], list(groups))
         rates = came.mean() + _pulls(past, came - came.mean(), _PRIOR_APPOINTMENTS)
-        surprises, chances = came - rates[past], rates[wanted]
+        surprises = came - rates[past]
+        chances = rates[wanted]
         past, wanted = shared_codes(table["person"], list(persons or [None] * len(groups)))
-        own, named = surprises[past >= 0], past[past >= 0]
+        own = surprises[past >= 0]
+        named = past[past >= 0]
         pairs = np.sum(np.bincount(named) ** 2) - len(named)
         alike = np.sum(np.bincount(named, own) ** 2) - own @ own
         # How strongly two appointments of one person go together, if that is over two standard errors.
@@ -113,7 +115,8 @@ class Attendance:
         return late
 
     def __repr__(self) -> str:
-        came, late = self.table["came"].dropna(), self.table["late"].dropna()
+        came = self.table["came"].dropna()
+        late = self.table["late"].dropna()
         facts = [f"{came.mean():.0%} of {len(came):,} people came"] if len(came) else []
         if len(late):
             facts.append(f"{(late > 5).mean():.0%} of {len(late):,} arrivals were over 5 minutes late")
@@ -272,7 +275,8 @@ def _shown(statuses: list[str | None], chosen: Flags) -> str:
 
 
 def _lateness(reading: Reading) -> Floats:
-    booked, arrived = reading["booked"].copy(), reading["arrived"].copy()
+    booked = reading["booked"].copy()
+    arrived = reading["arrived"].copy()
     for moments in (booked, arrived):
         moments["minute"] = moments["minute"].round()
     late = minutes_between(booked, arrived)

@@ -9,7 +9,7 @@ from dsopt import appointments
 from dsopt.appointments.clinic.evaluate import play
 from dsopt.appointments.clinic.grid import Grid, on_the_clock, working_time
 from dsopt.appointments.clinic.order import by_rank, searched, variance_ranks
-from dsopt.appointments.clinic.problem import Clinic, Days, changed
+from dsopt.appointments.clinic.problem import Clinic, Days, changed, scenarios_of
 from dsopt.appointments.clinic.timing import Timing
 from dsopt.arguments import Floats, Ints
 from dsopt.history.pools import Past
@@ -72,7 +72,7 @@ class Fitted:
         if risk is None:
             return None
         least = least_risk(self.clinic, order, self.timing(limits, None).days)
-        return with_margin(risk, least, self.worth, len(self.clinic.durations.samples))
+        return with_margin(risk, least, self.worth, len(scenarios_of(self.clinic).samples))
 
     @cached_property
     def predictable_first(self) -> Ints:
@@ -102,7 +102,8 @@ def fit(
 def _sample_averages(
     fitted: Fitted, request: Request, models: list[str], risk: float | None, limits: Limits
 ) -> dict[str, Timetable]:
-    order, bookings = request.order, {}
+    order = request.order
+    bookings = {}
     if "sample_average" in models:
         bookings["sample_average"] = fitted.timing(limits, risk).best(order)
     careful = fitted.timing(limits, fitted.margin(risk, order, limits))
@@ -117,7 +118,8 @@ def _sample_averages(
 
 def _rules(fitted: Fitted, request: Request, models: list[str], limits: Limits) -> dict[str, Timetable]:
     """The rules of thumb and the robust schedule, on the grid. They face the cap only when they are scored."""
-    clinic, order = fitted.clinic, request.order
+    clinic = fitted.clinic
+    order = request.order
     work = ((fitted.mean + clinic.turnover) * clinic.show)[order]
     times = {
         "equal_slots": _equal_slots(clinic),

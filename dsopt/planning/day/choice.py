@@ -76,7 +76,8 @@ class Choice:
 
     def comparison(self) -> pd.DataFrame:
         """As `DayPlan.comparison`."""
-        holdout, rows = self.study.holdout, []
+        holdout = self.study.holdout
+        rows = []
         for model, score in self._figures.items():
             estimates = {
                 "cost": holdout.amount(score["cost"]),

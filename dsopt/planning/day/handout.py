@@ -123,7 +123,8 @@ def _rivals(evidence: Evidence) -> Section:
 
 
 def _numbers(plan: DayFigures) -> pd.DataFrame:
-    table, found = plan.comparison, {"Schedule": plan.comparison["model"].map(LABELS)}
+    table = plan.comparison
+    found = {"Schedule": plan.comparison["model"].map(LABELS)}
     for ends in ([""], [", low", ", high"]):
         for heading, (column, _) in _MEASURES.items():
             people = plan.people_expected if column == "wait" else 1

@@ -86,7 +86,8 @@ def about_pace(pace: Pace) -> str:
 
 def doubts_of_pace(request: Request, setting: PaceSetting) -> list[Finding]:
     """What the history cannot say of this day's pace, and any drift."""
-    pace, found = request.pace, []
+    pace = request.pace
+    found = []
     if pace is None and setting is True:
         problem = "No pace could be found: that needs at least 12 shifts, with different numbers of people."
         found.append(Finding("no_pace", problem, table="history"))

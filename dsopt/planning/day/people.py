@@ -4,7 +4,7 @@ import datetime
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -130,7 +130,10 @@ class DayClock:
         minutes, meant_pm = since_opening(times, self.opening, self.horizon)
         for row in np.flatnonzero(meant_pm).tolist():
             hour, minute = divmod(round(times[row]), 60)
-            problem = f"{what[row]}, {hour}:{minute:02d}, lies hours before opening, and was read as {hour + 12}:{minute:02d}."
+            problem = (
+                f"{what[row]}, {hour}:{minute:02d}, lies hours before opening, and was "
+                f"read as {hour + 12}:{minute:02d}."
+            )
             self.doubts.append(
                 Finding("read_as_pm", problem, otherwise="Afternoon times need PM or a 24-hour clock.")
             )
@@ -138,14 +141,15 @@ class DayClock:
 
     def _check_numbers(self, people: Reading, name: str) -> None:
         """In a list, 9.30 and 830 are far more likely to be clock times than minutes."""
-        heading, plain = quoted(people.headings[name]), people[name][:, 1]
+        heading = quoted(people.headings[name])
+        plain = people[name][:, 1]
         doubtful = plain > self.horizon
         if name != "current":
             doubtful |= (plain < 24) & (plain % 1 > 0)
         if doubtful.any():
             problem = (
-                f"Under {heading}, {people.table.cite(name, doubtful.argmax())} may be a time of day or minutes after "
-                f"opening. Write a time as '09:30', or whole minutes up to the horizon of {self.horizon:g}."
+                f"Under {heading}, {people.table.cite(name, int(doubtful.argmax()))} may be a time of day or minutes "
+                f"after opening. Write a time as '09:30', or whole minutes up to the horizon of {self.horizon:g}."
             )
             raise InputError(
                 Finding("time_or_minutes", problem, argument=name, table="jobs", lines=people.lines[doubtful])
@@ -177,14 +181,15 @@ def chances_of(
         persons = people.table.cells["person"] if people is not None and "person" in people else None
         doubts += show.unmatched(groups, persons)
         return show.chances(groups, persons)
-    if has_labels(show):
+    if isinstance(show, pd.Series) and has_labels(show):
         if not show.index.is_unique:
-            return in_order_of(groups, "show", show)
+            return cast(ArrayLike, in_order_of(groups, "show", show))
         if people is not None and (Keys(show.index).places(groups) < 0).all():
-            return by_person("show", show, people)
+            return cast(ArrayLike, by_person("show", show, people))
         show = show.to_dict()
     if isinstance(show, Mapping):
-        places, chances = Keys(show).places(groups), list(show.values())
+        places = Keys(show).places(groups)
+        chances = list(show.values())
         if (places < 0).any():
             known = listed([quoted(key) for key in show])
             raise InputError(f"show has no chance for the group {groups[places.argmin()]!r}. It has {known}.")

@@ -21,7 +21,8 @@ def plot_timeline(plan: DayFigures, *, opens: str | datetime.time = OPENS, ax: A
     size = len(plan.arrivals)
     opens = plan.opens if opens is OPENS else opens
     ax = axes_or_new(ax, (8.5, min(2.0 + 0.24 * size, 11)))
-    rows, waits = np.arange(size), plan.to_frame()["mean_wait"].to_numpy()
+    rows = np.arange(size)
+    waits = plan.to_frame()["mean_wait"].to_numpy()
     ax.plot(plan.arrivals, rows, "o", color="black", markersize=4, label="Booked time", zorder=3)
     ax.barh(rows, waits, 0.6, plan.arrivals, color=ORANGE, label="Mean wait")
     ax.barh(rows, plan.durations, 0.6, plan.arrivals + waits, color=BLUE, label="Mean duration")
@@ -114,24 +115,26 @@ def plot_comparison(plan: DayFigures, *, ax: Axes | None = None) -> Axes:
 
 def plot_trade_off(plan: DayFigures, *, ax: Axes | None = None) -> Axes:
     """Waiting against days that run over, for each price of overtime, with the plan and the usual practice."""
-    ax, curve = axes_or_new(ax, (8.0, 4.4)), plan.trade_off()
+    ax = axes_or_new(ax, (8.0, 4.4))
+    curve = plan.trade_off()
     label = "Best timetable at each price of overtime"
     ax.plot(curve["overtime_chance"], curve["wait"], "o-", color=BLUE, markersize=4, label=label)
     marks = {"equal_slots": ("s", ORANGE), "current": ("D", PURPLE), plan.model: ("*", GREEN)}
-    top, right = curve["wait"].max(), max(curve["overtime_chance"].max(), 0.1)
+    top = curve["wait"].max()
+    right = max(curve["overtime_chance"].max(), 0.1)
     for model, (marker, colour) in marks.items():
         if model in plan.schedules:
-            wait, chance = (
-                plan.estimate(model, "wait").mean / plan.people_expected,
-                plan.estimate(model, "overtime_chance"),
-            )
+            wait = plan.estimate(model, "wait").mean / plan.people_expected
+            chance = plan.estimate(model, "overtime_chance")
             name, size = ("Recommended", 16) if model == plan.model else (LABELS[model], 8)
             ax.plot([chance.low, chance.high], [wait, wait], color=colour, linewidth=1)
             ax.plot(
                 chance.mean, wait, marker, color=colour, markersize=size, markeredgecolor="black", label=name
             )
-            top, right = max(top, wait), max(right, chance.high)
-    top, last = 1.2 * top or 1.0, np.full(2, np.inf)
+            top = max(top, wait)
+            right = max(right, chance.high)
+    top = 1.2 * top or 1.0
+    last = np.full(2, np.inf)
     for price, chance, wait in curve[["overtime_cost", "overtime_chance", "wait"]].to_numpy():
         # Points that crowd together share the first one's label.
         if np.abs((here := np.array([chance / right, wait / top])) - last).max() > 0.05:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dsopt.appointments.clinic.grid import working_time
-from dsopt.appointments.clinic.problem import MOST_PEOPLE, changed
+from dsopt.appointments.clinic.problem import MOST_PEOPLE, changed, scenarios_of
 from dsopt.appointments.clinic.timing import Booking
 from dsopt.planning.day.candidates import GAP, Fitted
 from dsopt.planning.day.choice import Choice
@@ -40,7 +40,8 @@ def _outcome(study: DayStudy, bookings: Sequence[Booking]) -> dict[str, float]:
 
 def curve(choice: Choice) -> pd.DataFrame:
     """As `DayPlan.trade_off`. Each fold keeps the order that the recommended model gave it."""
-    study, rows = choice.study, []
+    study = choice.study
+    rows = []
     clinic = study.request.clinic
     orders = [(fold[choice.model] or choice.timetables[choice.model]).order for fold in choice.folds]
     unit = float(clinic.wait_cost.mean()) or 1.0
@@ -72,7 +73,8 @@ class Capacity:
         rows = self.table.set_index("people")
         outcomes = []
         for count in rows.index.intersection([self.people, self.people + 1]):
-            wait, chance = f"wait {rows['wait'][count]:.1f} minutes", rows["overtime_chance"][count]
+            wait = f"wait {rows['wait'][count]:.1f} minutes"
+            chance = rows["overtime_chance"][count]
             late = f"{chance:.1%} of days run over"
             # A timetable that misses the cap books people early in trying to meet it, so explain its long wait.
             outcomes.append(
@@ -90,7 +92,8 @@ class Capacity:
 
 def capacity(request: Request, pace: PaceSetting, wait: float, risk: float) -> Capacity:
     """Bisection on the number of people, since one more never makes the day easier."""
-    clinic, rows = request.clinic, {}
+    clinic = request.clinic
+    rows = {}
     work = float(np.mean((clinic.durations.mean + clinic.turnover) * clinic.show))
     count = int(np.clip(working_time(clinic) / max(work, 1e-9), 1, MOST_PEOPLE))
     fitting = 0
@@ -109,10 +112,11 @@ def capacity(request: Request, pace: PaceSetting, wait: float, risk: float) -> C
 
 def _resized(request: Request, count: int) -> Request:
     """The list cut short, or repeated. Only waiting has a price, and windows are left out."""
-    rows, clinic = np.arange(count) % len(request.jobs), request.clinic
+    rows = np.arange(count) % len(request.jobs)
+    clinic = request.clinic
     clinic = changed(
         clinic,
-        durations=Scenarios(clinic.durations.samples[:, rows]),
+        durations=Scenarios(scenarios_of(clinic).samples[:, rows]),
         show=clinic.show[rows],
         wait_cost=np.ones(count),
         idle_cost=0.0,
@@ -120,7 +124,8 @@ def _resized(request: Request, count: int) -> Request:
         earliest=np.zeros(count),
         latest=np.full(count, np.inf),
     )
-    past, jobs = request.past.for_jobs(rows), request.jobs[rows]
+    past = request.past.for_jobs(rows)
+    jobs = request.jobs[rows]
     return replace(request, past=past, jobs=jobs, clinic=clinic, order=np.arange(count), current=None)
 
 

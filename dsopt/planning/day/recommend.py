@@ -177,7 +177,8 @@ def _extra_waits(choice: Choice, rng: np.random.Generator) -> Floats | None:
     """How much longer each person waits than in the list's order. Folds differ in order, so fresh days are drawn."""
     if choice.model not in REORDERED:
         return None
-    request, timetables = choice.study.request, choice.timetables
+    request = choice.study.request
+    timetables = choice.timetables
     durations = request.paced.sample(request.jobs, _FRESH_DAYS, rng)
     days = draw_days(request.clinic, durations, np.full(_FRESH_DAYS, 1 / _FRESH_DAYS), rng)
     new = timetables[choice.model]

@@ -130,7 +130,8 @@ class _Replayer:
 
     def _request_for(self, period: Period, horizon: float) -> Request:
         """The earlier rows in full, and of the shift's own rows only what was known beforehand."""
-        planned, records = self._planned, self._records
+        planned = self._planned
+        records = self._records
         own = period.rows.index.to_numpy()
         past = records.take(period.earlier.index.to_numpy())
         if isinstance(records, Predicted) and isinstance(past, Predicted):

@@ -16,7 +16,8 @@ from dsopt.planning.day.request import Request, Timetable
 from dsopt.planning.evidence import Rule
 from dsopt.solvers.limits import Limits
 
-TUNED, BY_KIND = "tuned_slots", "slots_by_kind"
+TUNED = "tuned_slots"
+BY_KIND = "slots_by_kind"
 AS_LISTED = "in the list's order"
 PREDICTABLE_FIRST = "most predictable first"
 _EITHER_ORDER = f"{PREDICTABLE_FIRST} or short and long in turn, whichever costs less"

@@ -104,7 +104,7 @@ def test_a_backtest_plays_each_whole_shift_as_it_happened(plan, tmp_path):
         wait, idle, overtime = (
             x[0] for x in play(20.0 * np.arange(len(minutes)), minutes[None], 20 * len(minutes))
         )
-        expected = [wait + 5 * overtime, wait / len(minutes), overtime, overtime > 0, idle]
+        expected = [wait + 5 * overtime, wait / len(minutes), overtime, float(overtime > 0), idle]
         assert happened[str(shift)].tolist() == pytest.approx(expected)
         waits += wait
     table = check.table.set_index(["rule", "measure"])
