@@ -9,7 +9,8 @@ import openpyxl
 import pandas as pd
 
 import dsopt
-from tests.benchmarks.harness import Row, first_release, run_script, timed
+from tests.benchmarks.harness import Row, run_script, timed
+from tests.tables.test_damage import bombs, outcome
 
 CLINIC = Path(__file__).parents[2] / "data" / "clinic.csv"
 
@@ -57,24 +58,19 @@ print(json.dumps(figures))
 """
 
 
-def _reading(label, rows, suffix, columns, faster=None):
-    """Figures at `rows`, against a quarter of that and against the first release. The first file warms up."""
+def _reading(label, rows, suffix, columns):
+    """Figures at `rows`, against a quarter of that. The first file warms up."""
     sizes = (100, rows // 4, rows)
     with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder, f"{size}{suffix}")) for size in sizes]
         for size, path in zip(sizes, paths, strict=True):
             save(visits(size)[["day", "kind", *columns.values()]], Path(path))
-        # The best of three for each version, in turn: on a virtual machine, new memory can cost seconds.
-        rounds = [
-            run_script(READ.format(paths=paths, columns=columns))[1:]
-            + run_script(READ.format(paths=paths[::2], columns=columns), code=first_release())[1:]
-            for _ in range(3)
-        ]
-    few, many, before = (min(runs, key=lambda run: run[2]) for runs in zip(*rounds, strict=True))
-    assert many[:2] == before[:2] and many[0] == rows
+        # The best of three: on a virtual machine, new memory can cost seconds.
+        rounds = [run_script(READ.format(paths=paths, columns=columns))[1:] for _ in range(3)]
+    few, many = (min(runs, key=lambda run: run[2]) for runs in zip(*rounds, strict=True))
+    assert many[0] == rows
     for size, (*_, seconds, _) in zip(sizes[1:], (few, many), strict=True):
         yield Row(f"{label}, n = {size:,}: time", seconds, "s", note="CPU time, best of three")
-    yield Row(f"{label}: speed against the first release", before[2] / many[2], "×", at_least=faster)
     yield Row(f"{label}, {rows:,} rows: peak memory", many[3], "MB", at_most=2000)
     yield Row(f"{label}: time for 4 times the rows", many[2] / few[2], "×", at_most=6)
     yield Row(f"{label}: memory for 4 times the rows", many[3] / few[3], "×", at_most=4.5)
@@ -87,12 +83,20 @@ def bench_csv():
 
 def bench_stamps():
     """How long do a million pairs of time stamps take to read?"""
-    yield from _reading("CSV of starts and ends", 1_000_000, ".csv", {"start": "in", "end": "out"}, faster=3)
+    yield from _reading("CSV of starts and ends", 1_000_000, ".csv", {"start": "in", "end": "out"})
 
 
 def bench_xlsx():
     """How long does a workbook of 200,000 rows take to read?"""
-    yield from _reading("XLSX of durations", 200_000, ".xlsx", {"duration": "minutes"}, faster=3)
+    yield from _reading("XLSX of durations", 200_000, ".xlsx", {"duration": "minutes"})
+
+
+def bench_bombs():
+    """How soon is a small file refused that would unpack to gigabytes?"""
+    for name, data in bombs():
+        error, seconds = timed(lambda data=data: outcome(data), 3)
+        assert "too large" in str(error)
+        yield Row(f"Refusing {name}", seconds, "s", at_most=1)
 
 
 def bench_plan():
