@@ -1,5 +1,7 @@
 """Any weakly coupled MDP: the default against the optimum and the baselines, and speed against HiGHS."""
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import milp
 
@@ -119,17 +121,29 @@ def bench_decision(components=1000, periods=50):
     for name, problem in cases.items():
         policy = mdp.solve_llp(problem).policy
         _, seconds = timed(lambda p=problem, q=policy: mdp.evaluate(p, q, runs=20, periods=periods), repeat=3)
-        ours, calls, lost = seconds / (20 * periods), [], []
-        for state in mdp.play(problem, policy, periods=10).states[1:]:
+        ours = seconds / (20 * periods)
+        calls, lost = {True: [], False: []}, []
+        for state in mdp.play(problem, policy, periods=7).states[1:]:
             program = oracles.knapsack_program(policy, state)
-            solution, seconds = timed(lambda program=program: milp(**program, options={"time_limit": 2}))
-            calls.append(seconds)
             found = oracles.total_score(policy, state, policy.decide(state, node_limit=200))
-            lost.append((-solution.fun - found) / abs(found))
+            for presolve, times in calls.items():
+                options = {"time_limit": 2, "presolve": presolve}
+                solution, seconds = timed(partial(milp, **program, options=options))
+                times.append(seconds)
+                lost.append((-solution.fun - found) / abs(found))
+        presolve = min(calls, key=lambda setting: np.median(calls[setting]))
         what = f"{name}, {components:,} components"
         yield Row(f"{what}: one simulated period", 1e6 * ours, "µs", note="at most 200 nodes")
-        note = "HiGHS's default gap of 0.01%, stopped at 2 s; building the program is not timed"
-        yield Row(f"{what}: HiGHS / simulated period", np.mean(calls) / ours, "×", at_least=50, note=note)
+        note = (
+            f"median call, building not timed; gap 0.01%; presolve {'on' if presolve else 'off'}, the faster"
+        )
+        yield Row(
+            f"{what}: HiGHS / simulated period",
+            np.median(calls[presolve]) / ours,
+            "×",
+            at_least=50,
+            note=note,
+        )
         yield Row(f"{what}: most score lost to HiGHS", 100 * max(lost), "%")
 
 
