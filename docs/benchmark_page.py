@@ -24,7 +24,8 @@ SECTIONS = {
     "rooms.interval_covers_the_true_risk bookings.radiotherapy bookings.booking_speed history.stamps history.xlsx",
     "The solvers": "appointments.pairs appointments.wasserstein allocation.test_bed multiserver.twenty_jobs "
     "multiserver.risk_per_room multiserver.joint_thirty_jobs multiserver.joint_forty_jobs mdp.tables "
-    "coupled.small_queues coupled.small_others coupled.relaxation coupled.decision coupled.scale bookings.clinics "
+    "coupled.small_queues coupled.small_cancellations coupled.small_others coupled.large "
+    "coupled.relaxation coupled.decision coupled.scale bookings.clinics "
     "queueing.proofs",
     "Working with dsopt": "widgets.redraw widgets.browser first_use.compiling",
 }

@@ -51,9 +51,14 @@ def bench_small_queues(count=20):
     yield from _small(["waiting list", "weekly demand"], count)
 
 
+def bench_small_cancellations(count=20):
+    """And where bookings may be cancelled?"""
+    yield from _small(["cancellations"], count)
+
+
 def bench_small_others(count=20):
-    """And on the other kinds of problem?"""
-    yield from _small(["ageing list", "cancellations", "restless bandit"], count)
+    """And on ageing lists and restless bandits?"""
+    yield from _small(["ageing list", "restless bandit"], count)
 
 
 def _steady(problem):

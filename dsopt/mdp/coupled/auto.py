@@ -1,7 +1,7 @@
 """The default method: the optimal policy where the problem is small enough, and otherwise the winner of a race.
 
-The field holds the paper's policy, Whittle's and the myopic one, the policy of the period prices, and those of
-approximate policy iteration. They are simulated on common random numbers, which are not the ones that results are
+The field holds the paper's policy, Whittle's and the myopic one, the policies of period prices and of steady
+state weights, and those of approximate policy iteration. They are simulated on common random numbers, which are not the ones that results are
 scored on. After each heat the worse half drops out, but the paper's and Whittle's run to the end.
 
 Runs are compared by their discounted errors in Bellman's equation for one fixed Σ_i v_i. These add up to a run's
@@ -65,7 +65,9 @@ def best_policy(problem: CoupledProblem, settings: baselines.Settings, limits: L
     enter_relaxations = tuning.enter_llp if is_tabular(problem) else tuning.enter_allp
     bound, fault = enter_relaxations(limits.phase(0.5 * limits.remaining))
     tuning.field["the myopic policy"] = myopic_policy(problem)
-    with suppress(NoActionFitsError):
+    with suppress(NoActionFitsError, UnboundedError):
+        if is_tabular(problem):
+            tuning.enter_steady(limits.phase(0.3 * limits.remaining))
         tuning.enter_fitted(limits.phase(0.5 * limits.remaining))
     winner = tuning.race(limits)
     note = f"{fault} Of {len(tuning.field)} candidates, it is {winner}.".strip()
@@ -106,6 +108,18 @@ class _Tuning:
             problem, score_tables(problem, periodic.scores)
         )
         return min(relaxation.bound, periodic.bound), ""
+
+    def enter_steady(self, limits: Limits) -> None:
+        """The LLP again, with its weights on the states that its policy meets and not on the start."""
+        problem, tables = self._problem, tables_of(self._problem)
+        runner = Runner(problem, self.field[_BASELINES[0]], self._setting, limits)
+        visits = np.zeros(len(tables.weights))
+        for run in self._fresh_runs(self._affordable(_FIRST_HEAT, _PLAIN_FIRST_HEAT) / 4):
+            if (played := runner.play_compiled(run)) is None:
+                return
+            visits += np.bincount(tables.state[played.pairs].ravel(), minlength=len(visits))
+        relaxation = cut_prices(problem, limits, np.split(visits, tables.first_state[1:-1]))
+        self.field["the Lagrangian policy with steady weights"] = relaxation.policy
 
     def enter_allp(self, limits: Limits) -> tuple[float | None, str]:
         problem = self._problem

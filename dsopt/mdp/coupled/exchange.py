@@ -1,8 +1,10 @@
 """Improve a knapsack's decision where options of two components have a joint score, compiled.
 
-That makes the problem a quadratic knapsack. This is a local search: it makes the best change to the options of any
-two components, until none helps. So it keeps within capacity, but proves nothing beyond two components.
+That makes the problem a quadratic knapsack. Where there are few decisions, all are tried. Otherwise a local search
+makes the best change to the options of any two components, until none helps. Both keep within capacity.
 """
+
+import numpy as np
 
 from dsopt.arguments import Floats
 from dsopt.mdp.coupled.knapsack import Menu, Workspace, swap_usage
@@ -10,6 +12,7 @@ from dsopt.mdp.decisions.simplex import inner_kernel, outer_kernel
 
 # Gains below this share of the largest score are rounding.
 _TIE = 1e-10
+_FEW_DECISIONS = 3000
 
 
 @inner_kernel
@@ -33,9 +36,8 @@ def _both_fit(usage: Floats, old_a: int, new_a: int, old_b: int, new_b: int, fre
     return True
 
 
-@outer_kernel
-def exchange(menu: Menu, joint: Floats, work: Workspace) -> None:
-    """Improve `work.choice`, which must fit. `joint` is options × options, symmetric, and 0 within a component."""
+@inner_kernel
+def _change_in_twos(menu: Menu, joint: Floats, work: Workspace) -> None:
     choice, worth = work.choice, work.net
     for resource in range(len(menu.limit)):
         work.free[resource] = menu.limit[resource]
@@ -70,3 +72,60 @@ def exchange(menu: Menu, joint: Floats, work: Workspace) -> None:
         swap_usage(menu.usage, choice[b], new_b, work.free)
         choice[a] = new_a
         choice[b] = new_b
+
+
+@inner_kernel
+def _take_if_fits(component: int, option: int, menu: Menu, work: Workspace) -> bool:
+    """`work.most[i]` is the usage of the components before i, and `work.least[i]` the least that the others need."""
+    for resource in range(len(menu.limit)):
+        used = work.most[component, resource] + menu.usage[option, resource]
+        if used + work.least[component + 1, resource] > menu.limit[resource]:
+            return False
+        work.most[component + 1, resource] = used
+    return True
+
+
+@inner_kernel
+def _try_all(menu: Menu, joint: Floats, work: Workspace) -> None:
+    """Go through the decisions like an odometer. `work.lost[i]` holds the total score of the components before i."""
+    count, trial, total = len(work.choice), work.trial, work.lost
+    tie = _TIE * _fill_worth(menu, joint, work)
+    for resource in range(len(menu.limit)):
+        work.most[0, resource] = work.least[count, resource] = 0.0
+        for component in range(count - 1, -1, -1):
+            least = np.inf
+            for option in range(menu.first[component], menu.first[component + 1]):
+                least = min(least, menu.usage[option, resource])
+            work.least[component, resource] = work.least[component + 1, resource] + least
+    best = -np.inf
+    total[0] = 0.0
+    component = 0
+    trial[0] = -1
+    while component >= 0:
+        trial[component] += 1
+        option = trial[component]
+        if option == menu.first[component + 1]:
+            component -= 1
+        elif _take_if_fits(component, option, menu, work):
+            total[component + 1] = total[component] + menu.score[option]
+            for earlier in range(component):
+                total[component + 1] += joint[option, trial[earlier]]
+            if component + 1 < count:
+                component += 1
+                trial[component] = menu.first[component] - 1
+            elif total[count] > best + tie:
+                best = total[count]
+                for settled in range(count):
+                    work.choice[settled] = trial[settled]
+
+
+@outer_kernel
+def exchange(menu: Menu, joint: Floats, work: Workspace) -> None:
+    """Improve `work.choice`, which must fit. `joint` is options × options, symmetric, and 0 within a component."""
+    decisions = 1.0
+    for component in range(len(work.choice)):
+        decisions *= menu.first[component + 1] - menu.first[component]
+    if decisions <= _FEW_DECISIONS:
+        _try_all(menu, joint, work)
+    else:
+        _change_in_twos(menu, joint, work)

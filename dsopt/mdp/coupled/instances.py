@@ -12,8 +12,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dsopt.arguments import Floats, as_count, as_flag, as_number, require_size
+from dsopt.arguments import Floats, as_count, as_flag, as_number, as_probability, require_size
 from dsopt.mdp.coupled.problem import BasisComponent, CoupledProblem, StateAction, TabularComponent
+from dsopt.mdp.coupled.whittle import are_indexable
 
 _MOST_COMPONENTS = 100_000
 # Of all transition tables together.
@@ -303,15 +304,20 @@ def restless_bandit(
     """Arms that rest (action 0) or work (action 1), and move either way. At most `active` work, a third by default.
 
     Work earns between 0 and 1, depending on the state, and rest nothing. The transitions are random, and every
-    starting state is equally likely.
+    starting state is equally likely. With up to 20 states, the rare arm that has no Whittle indices is drawn again.
     """
     states = as_count("states", states)
     random = _generator("arms", arms, states, 2, seed)
     usage = np.tile([0.0, 1.0], (states, 1))
-    components = []
-    for _ in range(int(arms)):
+    discount = as_probability("discount", discount, zero=False, one=False)
+
+    def arm() -> TabularComponent:
         # Below 1, the Dirichlet parameter makes a few next states much likelier than the rest.
         transition = random.dirichlet(np.full(states, 0.5), (states, 2))
-        components.append(TabularComponent(usage * random.random((states, 1)), transition, usage))
+        return TabularComponent(usage * random.random((states, 1)), transition, usage)
+
+    components = [arm() for _ in range(int(arms))]
+    while states <= 20 and not (indexable := are_indexable(components, discount)).all():
+        components = [own if kept else arm() for own, kept in zip(components, indexable, strict=True)]
     capacity = max(round(arms / 3), 1) if active is None else as_count("active", active, least=0)
     return CoupledProblem(components, capacity, discount=discount)

@@ -41,7 +41,6 @@ class _Stack:
         self._ahead = np.stack([part.transition for part in parts])
         self._ahead *= discount / np.where(self._allowed, self._ahead.sum(axis=3), np.inf)[..., None]
         self._discount = discount
-        self.weights = np.stack([part.weights / part.weights.sum() for part in parts])
         self.policy = self._allowed.argmax(axis=2)
         # Components × states × flows: the discounted total of each flow under `policy`.
         self.totals = self._evaluate(np.arange(len(parts)))
@@ -82,7 +81,7 @@ class _Priced(NamedTuple):
 class _Components:
     """All of a problem's components, each optimised alone at given prices."""
 
-    def __init__(self, problem: CoupledProblem) -> None:
+    def __init__(self, problem: CoupledProblem, weights: list[Floats] | None) -> None:
         parts, self._table = distinct(tabular_components(problem, "solve_llp"))
         by_shape = defaultdict(list)
         for place, part in enumerate(parts):
@@ -90,6 +89,11 @@ class _Components:
         self._places = [np.array(places) for places in by_shape.values()]
         self._stacks = [_Stack([parts[k] for k in places], problem.discount) for places in self._places]
         self._copies = np.bincount(self._table)
+        weights = weights or [part.weights for part in parts]
+        self._weights = [
+            np.stack([self._copies[k] * weights[k] / weights[k].sum() for k in places])
+            for places in self._places
+        ]
         self._refund = problem.capacity / (1 - problem.discount)
         self.groups = min(len(parts), _GROUPS)
         rewards = [part.reward[part.allowed] for part in parts]
@@ -103,9 +107,8 @@ class _Components:
         cuts = np.zeros((self.groups, 1 + len(prices)))
         bound = float(prices @ self._refund)
         values = []
-        for stack, places in zip(self._stacks, self._places, strict=True):
+        for stack, places, weights in zip(self._stacks, self._places, self._weights, strict=True):
             values.append(stack.optimise(prices))
-            weights = self._copies[places, None] * stack.weights
             bound += float(np.vdot(weights, values[-1]))
             np.add.at(cuts, places % self.groups, np.einsum("cs,csf->cf", weights, stack.totals))
         return _Priced(prices, bound, values, cuts)
@@ -119,11 +122,14 @@ class _Components:
         return tuple(by_place[place] for place in self._table)
 
 
-def cut_prices(problem: CoupledProblem, limits: Limits) -> Relaxation:
-    """The LLP. Once stopped, it gives the best prices so far, whose bound is valid too."""
+def cut_prices(problem: CoupledProblem, limits: Limits, weights: list[Floats] | None = None) -> Relaxation:
+    """The LLP. Once stopped, it gives the best prices so far, whose bound is valid too.
+
+    `weights`, with an entry for each distinct component, stand in for the components' own.
+    """
     from dsopt.solvers.highs import LinearProgram
 
-    components = _Components(problem)
+    components = _Components(problem, weights)
     # The master counts in shares of the largest reward and usage, per period.
     money = components.money / (1 - problem.discount)
     price_unit = components.money / components.amounts

@@ -40,7 +40,7 @@ class CoupledPolicy(StaysReadOnly):
 
     `together` has a row and a column for each state of each component in turn, all tabular. It holds what two
     components' states are worth together, beyond their own values. Its discounted mean in the next period is added
-    to the total score, which a local search then improves.
+    to the total score, and only among few decisions is the largest total then certain to be found.
     """
 
     problem: CoupledProblem = field(repr=False)

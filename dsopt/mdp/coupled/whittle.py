@@ -65,6 +65,13 @@ def whittle_policy(problem: CoupledProblem, limits: Limits) -> CoupledPolicy | N
     return CoupledPolicy(problem, [scores[place] for place in table])
 
 
+def are_indexable(parts: list[TabularComponent], discount: float) -> Flags:
+    """For bandits with equally many states."""
+    found = _indices(parts, discount, Limits(progress=False))
+    assert found is not None
+    return found[1]
+
+
 def _indices(parts: list[TabularComponent], discount: float, limits: Limits) -> tuple[Floats, Flags] | None:
     """Components × states: the indices, with 0 where a state has no choice. And whether each is indexable."""
     reward = np.stack([part.reward for part in parts])
