@@ -1,20 +1,20 @@
 """The default method: the optimal policy where the problem is small enough, and otherwise the winner of a race.
 
-The field holds the paper's policy, Whittle's and the myopic one, the policies of period prices and of steady
-state weights, and those of approximate policy iteration. They are simulated on common random numbers, which are not the ones that results are
-scored on. After each heat the worse half drops out, but the paper's and Whittle's run to the end.
+The field holds the paper's policy, Whittle's and the myopic one, the policies of period prices and of steady state
+weights, and those of approximate policy iteration. They are simulated on common random numbers, which are not the
+ones that results are scored on. After each heat the worse half drops out, but not the paper's or Whittle's.
 
-Runs are compared by their discounted errors in Bellman's equation for one fixed Σ_i v_i. These add up to a run's
-reward less a term whose mean is the same for all policies, and vary far less.
+Runs are compared by their discounted errors in Bellman's equation for one fixed value function. These add up to
+a run's reward less a term whose mean is the same for all policies, and vary far less.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from dsopt.arguments import Floats
+from dsopt.arguments import Floats, Ints
 from dsopt.mdp.coupled import baselines, fitting
 from dsopt.mdp.coupled.allp import approximate
 from dsopt.mdp.coupled.exact import TooLargeError
@@ -33,7 +33,10 @@ from dsopt.mdp.randomness import stream_of
 from dsopt.mdp.result import Found
 from dsopt.solvers.limits import Limits
 
-_OWN_ROUNDS, _PAIRED_ROUNDS = 2, 4
+_OWN_ROUNDS = 2
+# Policy iteration with fitted values does not settle, so each round's policy enters the race. There are more rounds
+# where they are cheap.
+_PAIRED_ROUNDS, _CHEAP_PAIRED_ROUNDS, _CHEAP_WEIGHTS = 4, 13, 500
 # Tuning's runs end when this share of the discounted weight is left.
 _TAIL = 0.02
 _BASELINES = ("the Lagrangian policy", "Whittle's index policy")
@@ -82,6 +85,7 @@ class _Tuning:
         self._setting = setting
         self._runs_used = 0
         self._coefficients = np.empty(0)  # Of the best Σ_i v_i so far.
+        self._paired_errors: Callable[[Ints], Floats] | None = None
         self.field: dict[str, CoupledPolicy] = {}
 
     def _fresh_runs(self, periods: float) -> range:
@@ -160,14 +164,19 @@ class _Tuning:
     def _enter_paired(
         self, values: PairedValues, policy: CoupledPolicy, periods: float, limits: Limits
     ) -> None:
-        for number in range(1, _PAIRED_ROUNDS + 1):
-            visited = fitting.visited_pairs(
-                self._problem, policy, self._setting, self._fresh_runs(periods), limits
-            )
+        for number in range(
+            1, 1 + (_CHEAP_PAIRED_ROUNDS if values.size <= _CHEAP_WEIGHTS else _PAIRED_ROUNDS)
+        ):
+            # A fit to the policy's own states says little of those that a better policy would go to.
+            strays = fitting.FEW_STRAYS if number % 3 == 1 else fitting.MOSTLY_STRAYS
+            runs = self._fresh_runs(periods)
+            visited = fitting.visited_pairs(self._problem, policy, self._setting, runs, limits, strays)
             if visited is None:
                 return
             values.refit(*visited)
             policy = values.policy()
+            if strays == fitting.FEW_STRAYS:
+                self._paired_errors = values.errors()
             self.field[f"the policy of values fitted to each two components (round {number})"] = policy
 
     def _errors(self, policy: CoupledPolicy, runs: range, limits: Limits) -> Iterator[float]:
@@ -189,7 +198,10 @@ class _Tuning:
         for run in runs:
             if (played := runner.play_compiled(run)) is None:
                 return
-            yield float(runner.weights @ error[played.pairs].sum(axis=1))
+            paired = self._paired_errors
+            yield float(
+                runner.weights @ (paired(played.pairs) if paired else error[played.pairs].sum(axis=1))
+            )
 
     def race(self, limits: Limits) -> str:
         """The winner's name. A heat that is cut short does not count, and a tie goes to the earlier entry."""

@@ -31,7 +31,9 @@ MOST_FEATURES = 1500
 # A feature that the runs hardly touch stays near its old value. This is the pull, as a share of all the weight.
 _PULL = 1e-5
 # For each ordinary run, a short one starts from random states, so that states which the policy avoids get a value.
-_STRAY_PERIODS, _STRAY_WEIGHT = 6, 0.05
+_STRAY_PERIODS = 3
+# The weight of such a run against an ordinary one: just enough for that, or most of the fit.
+FEW_STRAYS, MOSTLY_STRAYS = 0.1, 20.0
 
 
 class Sample(NamedTuple):
@@ -57,7 +59,7 @@ def sample_of(
     """None if the limits stop the simulation."""
     if not is_tabular(problem):
         return _plain_sample(problem, policy, setting, runs, limits)
-    if (visited := visited_pairs(problem, policy, setting, runs, limits)) is None:
+    if (visited := visited_pairs(problem, policy, setting, runs, limits, FEW_STRAYS)) is None:
         return None
     taken, weight = visited
     tables = tables_of(problem)
@@ -71,7 +73,12 @@ def sample_of(
 
 
 def visited_pairs(
-    problem: CoupledProblem, policy: CoupledPolicy, setting: Setting, runs: range, limits: Limits
+    problem: CoupledProblem,
+    policy: CoupledPolicy,
+    setting: Setting,
+    runs: range,
+    limits: Limits,
+    stray_weight: float,
 ) -> tuple[Ints, Floats] | None:
     """For each simulated period, the tabular components' pairs and the period's weight. None if stopped."""
     tables = tables_of(problem)
@@ -91,7 +98,7 @@ def visited_pairs(
         try:
             if strays_fit and (played := stray.play_compiled(run, start)) is not None:
                 pairs.append(played.pairs)
-                weights.append(_STRAY_WEIGHT * stray.weights)
+                weights.append(stray_weight * stray.weights)
         except NoActionFitsError:  # Random states need not be ones that can occur.
             strays_fit = False
     return np.concatenate(pairs), np.concatenate(weights)

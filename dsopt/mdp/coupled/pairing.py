@@ -6,14 +6,15 @@ move independently, so the expected w_ij in the next period is p_i' w_ij p_j, wh
 """
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
 from dsopt.arguments import Floats, Ints
 from dsopt.mdp.coupled.fitting import solve_lstd
-from dsopt.mdp.coupled.policy import CoupledPolicy, greedy_policy
-from dsopt.mdp.coupled.problem import CoupledProblem, is_tabular
+from dsopt.mdp.coupled.policy import CoupledPolicy, greedy_policy, joint_scores
+from dsopt.mdp.coupled.problem import CoupledProblem, is_tabular, tabular_components
 from dsopt.mdp.coupled.tables import flat_values, tables_of, transitions
 
 # The fit solves a dense system in the weights, and a decision looks at every two options.
@@ -41,6 +42,7 @@ class PairedValues:
         self._couples = list(itertools.combinations(range(len(self._sizes)), 2))
         self._firsts = np.cumsum([0, *(self._sizes[i] * self._sizes[j] for i, j in self._couples)])
         self._weights = np.zeros(self._firsts[-1])
+        self.size = len(self._weights)
         self._chances = transitions(tables).toarray()
         own = flat_values(tables, terms)
         self._own_error = tables.reward + problem.discount * self._chances @ own - own[tables.state]
@@ -90,3 +92,24 @@ class PairedValues:
         for (i, j), block in zip(self._couples, np.split(self._weights, self._firsts[1:-1]), strict=True):
             together[ends[i] : ends[i + 1], ends[j] : ends[j + 1]] = block.reshape(self._sizes[i], -1)
         return CoupledPolicy(self._problem, self._scores, together=together + together.T)
+
+    def errors(self) -> Callable[[Ints], Floats]:
+        """A function from the pairs taken in some periods to each period's error in Bellman's equation."""
+        policy, tables = self.policy(), self._tables
+        assert policy.together is not None
+        parts = tabular_components(self._problem, "together")
+        # Here every component has its own numbers for its states and pairs, even if it is a copy.
+        first_states = np.cumsum([0, *self._sizes[:-1]])
+        states = np.concatenate(
+            [first + part.allowed.nonzero()[0] for first, part in zip(first_states, parts, strict=True)]
+        )
+        ahead = joint_scores(policy, [part.transition[part.allowed] for part in parts])
+        joint = ahead - policy.together[np.ix_(states, states)]
+        shift = np.searchsorted(states, first_states) - tables.first_pair[tables.first_state[tables.table]]
+        ones, others = np.transpose(self._couples)
+
+        def of(taken: Ints) -> Floats:
+            own = taken + shift
+            return self._own_error[taken].sum(axis=1) + joint[own[:, ones], own[:, others]].sum(axis=1)
+
+        return of
