@@ -207,6 +207,8 @@ class _Tuning:
         """The winner's name. A heat that is cut short does not count, and a tie goes to the earlier entry."""
         totals = dict.fromkeys(self.field, 0.0)
         periods = self._affordable(_FIRST_HEAT, _PLAIN_FIRST_HEAT)
+        if self._paired_errors:  # Those vary less again.
+            periods /= 4
         leader = next(iter(totals))
         while True:
             runs = self._fresh_runs(periods)
