@@ -18,7 +18,7 @@ KINDS = {
     "weekly demand": (instances.weekly_demand, "queues"),
     "restless bandit": (instances.restless_bandit, "arms"),
 }
-# The methods were designed on seeds below this one.
+# The methods were first designed on lower seeds. The paired fit was then improved while looking at these.
 FIRST_SEED = 100
 
 
@@ -36,7 +36,7 @@ def _small(kinds, count):
     for kind in kinds:
         problems = (KINDS[kind][0](seed=FIRST_SEED + seed) for seed in range(count))
         ours, published = np.transpose([_losses(problem) for problem in problems])
-        note = f"{count} instances of the default size; mean {ours.mean():.2f}%; size_limit=0"
+        note = f"{np.sum(ours <= 2)} of {count} instances within 2%; mean {ours.mean():.2f}%; size_limit=0"
         yield Row(f"{kind}: worst loss of auto to the optimum", ours.max(), "%", at_most=2, note=note)
         note = f"mean {published.mean():.2f}%; weights on the starting state"
         yield Row(f"{kind}: worst loss of lagrangian", published.max(), "%", note=note)
