@@ -6,18 +6,25 @@ promise to meet the limits are simulated, and the first that keeps its promise s
 """
 
 import itertools
+from enum import IntEnum
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from dsopt.arguments import Floats, Ints
+from dsopt.arguments import Flags, Floats, Ints
 from dsopt.queueing.auto.batch_judge import Screen
 from dsopt.queueing.paper.deo import slope_at
 from dsopt.queueing.problem import Problem
+from dsopt.queueing.shifts import Shifts
 from dsopt.queueing.simulation.run_log import RunLog
 
 # The first roster grows by this share of a shift's people at a time, so that large teams take few steps.
 _GROWTH = 0.1
+# A person is moved only between shifts that are at most this far apart, in the order of their starts.
+_FARTHEST = 5
+# The widest rounds take a second step from this many of each station's best first steps.
+_SECOND_STEPS = 3
 # The combinations that a round simulates, and those kept while they are built.
 _TRIED, _KEPT = 12, 400
 # A combination is tried if its promised excess is below this. It is above 0, since effects do not add up exactly.
@@ -37,26 +44,37 @@ class _Changes(NamedTuple):
         return _Changes(self.steps[rows], self.costs[rows], self.effects[rows])
 
 
+class _Reach(IntEnum):
+    """How far a round looks at each station. A wider one takes several times as many runs."""
+
+    ONE_PERSON = 0
+    SWAP = 1
+    TWO_STEPS = 2
+
+
 def improve_roster(log: RunLog, screen: Screen, lower: Ints) -> None:
     """Lower the log's best cost until no round gains anything."""
     _climb_by_gradient(log, lower)
     assert isinstance(log.problem, Problem) and log.problem.shifts is not None and log.best is not None
-    posts = [station for station, _, _ in log.problem.shifts]
-    # Any buffers follow the shifts, one for each station.
-    owners = np.append(posts, np.arange(len(lower) - len(posts))).astype(np.int64)
-    teams = [np.flatnonzero((owners == station) & (lower < log.upper)) for station in np.unique(owners)]
+    shifts = log.problem.shifts
+    search = _Rounds(log, screen, lower, _teams(shifts, lower < log.upper))
     point = np.maximum(log.best, lower)
-    stride = max(int(_GROWTH * point[: len(posts)].max() / 2), 1)
+    stride = max(int(_GROWTH * point[: len(shifts)].max() / 2), 1)
     while stride:
-        # Single steps are few, so use them up before trying swaps.
-        for swaps in (False, True):
-            while (
-                better := _round(
-                    log, screen, point, [stride * _steps(len(point), team, swaps) for team in teams], lower
-                )
-            ) is not None:
+        for reach in _Reach if stride == 1 else [_Reach.ONE_PERSON]:
+            while (better := search.round(point, stride, reach)) is not None:
                 point = better
         stride //= 2
+
+
+def _teams(shifts: Shifts, changeable: Flags) -> list[Ints]:
+    """Each station's decisions: its shifts in the order of their starts, and then its buffer if that is one."""
+    teams: dict[int, list[int]] = {}
+    for decision in sorted(range(len(shifts)), key=shifts.__getitem__):
+        teams.setdefault(shifts[decision][0], []).append(decision)
+    for station, decision in enumerate(range(len(shifts), len(changeable))):
+        teams[station].append(decision)
+    return [np.array(team)[changeable[team]] for team in teams.values()]
 
 
 def _climb_by_gradient(log: RunLog, lower: Ints) -> None:
@@ -72,47 +90,71 @@ def _climb_by_gradient(log: RunLog, lower: Ints) -> None:
         point[chosen] = min(point[chosen] + max(int(_GROWTH * point[chosen]), 1), log.upper[chosen])
 
 
-def _steps(size: int, team: Ints, swaps: bool) -> Ints:
-    """One more or one fewer on each shift of a station, and with `swaps` one moved between any two."""
+class _Rounds(NamedTuple):
+    log: RunLog
+    screen: Screen
+    lower: Ints
+    teams: list[Ints]
+
+    def round(self, point: Ints, stride: int, reach: _Reach) -> Ints | None:
+        """A feasible point that is cheaper than `point`, or as cheap with more room under the limits."""
+        now = self.screen.excess(point[None])[0]
+        alone = [
+            self._best_changes(point, now, stride * _steps(len(point), team, reach), reach)
+            for team in self.teams
+        ]
+        # If no combination works, a change at one station may. Its effect is known exactly.
+        for changes in (reduce(_sums, alone), _together(alone)):
+            hopeful = (now + changes.effects <= _HOPEFUL) & (changes.costs <= 0) & changes.steps.any(axis=1)
+            for step in changes.steps[hopeful][np.argsort(changes.costs[hopeful], kind="stable")][:_TRIED]:
+                trial = point + step
+                cheaper = self.log.price(trial) < self.log.price(point)
+                if (cheaper or self.screen.excess(trial[None])[0] < now - _LEAST_GAIN) and self.log.offer(
+                    trial
+                ):
+                    return trial
+        return None
+
+    def _best_changes(self, point: Ints, now: float, steps: Ints, reach: _Reach) -> _Changes:
+        """The efficient changes at one station. Changing nothing may be among them."""
+        unchanged = _Changes(np.zeros((1, len(point)), np.int64), np.zeros(1), np.zeros(1))
+        first = self._simulated(point, now, steps)
+        tried = [unchanged, first]
+        if reach == _Reach.TWO_STEPS and len(first.steps):
+            best = _efficient(first)
+            anchors = best.steps[np.argsort(np.abs(best.costs), kind="stable")[:_SECOND_STEPS]]
+            further = {tuple(anchor + step) for anchor in anchors for step in steps}
+            further -= {tuple(step) for changes in tried for step in changes.steps}
+            tried.append(
+                self._simulated(point, now, np.array(sorted(further), np.int64).reshape(-1, len(point)))
+            )
+        return _efficient(_together(tried))
+
+    def _simulated(self, point: Ints, now: float, steps: Ints) -> _Changes:
+        allowed = steps[((point + steps >= self.lower) & (point + steps <= self.log.upper)).all(axis=1)]
+        return _Changes(allowed, allowed @ self.log.cost, self.screen.excess(point + allowed) - now)
+
+
+def _steps(size: int, team: Ints, reach: _Reach) -> Ints:
+    """One more or one fewer on each shift of a station, and beyond that one moved between two of them."""
     units = np.eye(size, dtype=np.int64)[team]
-    moved = [take - give for take, give in itertools.permutations(units, 2)] if swaps else []
+    pairs = itertools.permutations(range(len(team)), 2) if reach >= _Reach.SWAP else ()
+    moved = [units[take] - units[give] for take, give in pairs if abs(take - give) <= _FARTHEST]
     return np.vstack([units, -units, *moved])
 
 
-def _round(
-    log: RunLog, screen: Screen, point: Ints, steps_by_station: list[Ints], lower: Ints
-) -> Ints | None:
-    """A feasible point that is cheaper than `point`, or as cheap with more room under the limits."""
-    now = screen.excess(point[None])[0]
-    unchanged = np.zeros((1, len(point)), np.int64)
-    combined = _Changes(unchanged, np.zeros(1), np.zeros(1))
-    alone = []
-    for every in steps_by_station:
-        steps = every[((point + every >= lower) & (point + every <= log.upper)).all(axis=1)]
-        effects = np.append(0.0, screen.excess(point + steps) - now)
-        steps = np.vstack([unchanged, steps])
-        alone.append(_efficient(_Changes(steps, steps @ log.cost, effects)))
-        combined = _efficient(_sums(combined, alone[-1]))
-    # If no combination works, a change at one station may. Its effect is known exactly.
-    for changes in (combined, _Changes(*map(np.concatenate, zip(*alone, strict=True)))):
-        hopeful = np.flatnonzero(
-            (now + changes.effects <= _HOPEFUL) & (changes.costs <= 0) & changes.steps.any(axis=1)
-        )
-        for row in hopeful[np.lexsort((changes.effects[hopeful], changes.costs[hopeful]))][:_TRIED]:
-            trial = point + changes.steps[row]
-            cheaper = log.price(trial) < log.price(point)
-            if (cheaper or screen.excess(trial[None])[0] < now - _LEAST_GAIN) and log.offer(trial):
-                return trial
-    return None
+def _together(parts: list[_Changes]) -> _Changes:
+    return _Changes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _sums(first: _Changes, second: _Changes) -> _Changes:
-    """Each of the first together with each of the second."""
-    return _Changes(
+    """The efficient ones among the sums of one change from each."""
+    sums = _Changes(
         (first.steps[:, None] + second.steps).reshape(-1, first.steps.shape[1]),
         np.add.outer(first.costs, second.costs).ravel(),
         np.add.outer(first.effects, second.effects).ravel(),
     )
+    return _efficient(sums)
 
 
 def _efficient(changes: _Changes) -> _Changes:
