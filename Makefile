@@ -50,7 +50,7 @@ replication: $(READY)  ## Rerun the papers, and rewrite data/recorded and docs/r
 		-p study_folder runs/studies/multiserver
 	$(PAPER) queueing -p race_profile quick -p time_limit 60 -p comparison_limit 150 -p deo_stages 8 \
 		-p auto_stages 10 -p threshold_stages 3 -p workers 2 -p study_folder runs/studies/queueing
-	$(BIN)/dsopt run --profile quick --out runs/paper/races queueing -p race_profile paper -p launches 3 \
+	$(BIN)/dsopt run --profile quick --out runs/paper/races queueing -p race_profile paper -p launches 2 \
 		-p study_folder runs/studies/queueing
 	$(BIN)/python -m docs.record
 	$(BIN)/python docs/generate.py replication

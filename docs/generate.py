@@ -125,7 +125,7 @@ def replication() -> str:
     for name, settings, machine, commit, _ in _recorded(INDEX):
         rows = _recorded(FOLDER / f"{name}.replication.csv")
         verdicts = Counter(row[3] for row in rows)
-        link = f"[`{name}`](../notebooks/papers/{name}.ipynb)"
+        link = f"[`{name}`](../notebooks/papers/{name.removesuffix('-races')}.ipynb)"
         tallies.append((link, *(verdicts[word] for word in ("matches", "differs", "cannot be compared"))))
         results.append(
             f"### `{name}`\n\nRun with `{settings}`, on {machine}, at commit {commit}.\n\n"

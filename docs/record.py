@@ -5,7 +5,7 @@ import subprocess
 import pandas as pd
 
 from docs.generate import ROOT, processor
-from dsopt.batch import read_runs
+from dsopt.batch import Run, read_runs
 from dsopt.batch.recorded import FOLDER, INDEX
 
 # What is kept beside each notebook's verdicts and misprints.
@@ -14,19 +14,30 @@ TABLES = {
     "allocation_scheduling": ["table_1"],
     "multiserver": ["runs", "speed_against_auto", *(f"table_{number}" for number in range(1, 9))],
     "partial_correlation": ["timing", "speed_up"],
-    "queueing": ["optima", "times", "speedup_of_auto", "table_2"],
+    "queueing": ["optima", "times", "speedup_of_auto"],
+    "queueing-races": ["table_2"],
     "robust_allocation": ["times", "speedup_of_auto"],
 }
 # These say where files are, and change no result.
 _PLACES = ("study_folder", "saved_results")
 
 
+def _long_runs() -> dict[str, Run]:
+    """The latest run of each notebook with the paper's profile. The queueing races are recorded apart from the rest."""
+    runs = {}
+    for run in read_runs(ROOT / "runs" / "paper"):
+        if run.parameters.get("profile") == "paper":
+            runs[run.notebook] = run
+        elif run.parameters.get("race_profile") == "paper":
+            runs[f"{run.notebook}-races"] = run
+    return runs
+
+
 def main() -> None:
     commit = subprocess.check_output(["git", "rev-parse", "--short=7", "HEAD"], cwd=ROOT, text=True).strip()
     FOLDER.mkdir(exist_ok=True)
     index = pd.read_csv(INDEX, dtype=str, index_col="notebook").to_dict("index") if INDEX.exists() else {}
-    runs = (run for run in read_runs(ROOT / "runs" / "paper") if run.parameters.get("profile") == "paper")
-    for notebook, run in {run.notebook: run for run in runs}.items():
+    for notebook, run in _long_runs().items():
         if index.get(notebook, {}).get("finished") == run.finished:
             continue
         settings = [
@@ -40,8 +51,11 @@ def main() -> None:
             "commit": commit,
             "finished": run.finished,
         }
-        for name in ["replication", *{"misprints"} & set(run.tables), *TABLES.get(notebook, [])]:
-            rows = run.table(name, as_text=name in ("replication", "misprints"))
+        races = notebook != run.notebook
+        misprints = ["misprints"] if "misprints" in run.tables and not races else []
+        for name in ["replication", *misprints, *TABLES.get(notebook, [])]:
+            source = "race_verdicts" if races and name == "replication" else name
+            rows = run.table(source, as_text=name in ("replication", "misprints"))
             rows.to_csv(
                 FOLDER / f"{notebook}.{name}.csv", index=False, float_format="%.6g", lineterminator="\n"
             )

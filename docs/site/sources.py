@@ -21,7 +21,7 @@ SECTIONS = {
     "Several servers": "docs/multiserver docs/multiserver-paper notebooks/papers/multiserver",
     "Decisions over time": "docs/mdp notebooks/papers/allocation_scheduling notebooks/papers/advance_scheduling "
     "docs/coupled notebooks/your_own_mdp",
-    "Queueing": "docs/queueing notebooks/papers/queueing",
+    "Queueing": "docs/queueing notebooks/papers/queueing docs/queueing-networks notebooks/staff_a_network",
     "Your own research": "docs/formulate docs/comparing notebooks/your_own_method docs/saving docs/batch",
     "Teaching": "docs/explorers notebooks/explore docs/teaching notebooks/course/exercises/*",
     "Planning from your data": "docs/app docs/files docs/history docs/planning notebooks/plan_your_day docs/rooms docs/week "

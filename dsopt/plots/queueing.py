@@ -1,21 +1,29 @@
-"""Pictures of a queueing line and of the search for its staffing."""
+"""Pictures of a queueing line or network, and of the search for its staffing."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from dsopt.arguments import Ints, require_type
+from dsopt.arguments import require_type
 from dsopt.errors import InputError
+from dsopt.plots._networks import plot_network, plot_shifts, plot_waits
 from dsopt.plots.style import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, axes_or_new, plain
 from dsopt.queueing import CustomProblem, Cuts, Line, Problem, Simulation, Staffing, gradient, simulate
 from dsopt.queueing.simulation.run_log import RunLog
 from dsopt.solvers.limits import Limits
 
-__all__ = ["plot_convergence", "plot_cuts", "plot_delays", "plot_line"]
+__all__ = [
+    "plot_convergence",
+    "plot_cuts",
+    "plot_delays",
+    "plot_line",
+    "plot_network",
+    "plot_shifts",
+    "plot_waits",
+]
 
 _MOST_LABELLED_STAGES = 16
 _MOST_DRAWN_SERVERS = 40
@@ -31,10 +39,14 @@ def plot_line(
     ax: Axes | None = None,
 ) -> Axes:
     """Each stage as a stack of servers, shaded by how they spend their time, with the bottleneck framed."""
+    require_type("line", line, Line)
     run = simulate(line, servers, buffers=buffers)
     bottleneck = gradient(line, servers, buffers=buffers).bottleneck
-    ax, stages, counts = axes_or_new(ax, (8.5, 4.0)), np.arange(line.stages), run.servers
-    width, tallest = 0.5, int(counts.max())
+    ax = axes_or_new(ax, (8.5, 4.0))
+    stages = np.arange(line.stages)
+    counts = run.servers
+    width = 0.5
+    tallest = int(counts.max())
     blocked = run.utilization * run.blocking / np.where(run.service > 0, run.service, np.inf)
     shares = {"serving": run.utilization, "blocked": blocked, "idle": 1 - run.utilization - blocked}
     left = stages - width / 2
@@ -76,12 +88,13 @@ def plot_delays(
 ) -> Axes:
     """A job's mean waiting before each stage, and its mean time blocked after it."""
     require_type("simulation", simulation, Simulation)
-    ax, stages = axes_or_new(ax), np.arange(len(simulation.servers))
+    ax = axes_or_new(ax)
+    stages = np.arange(len(simulation.waiting))
     ax.bar(stages, simulation.waiting, color=PURPLE, label="waiting for a server")
     ax.bar(
         stages, simulation.blocking, bottom=simulation.waiting, color=ORANGE, label="blocked after service"
     )
-    _label_stages(ax, len(stages), names)
+    _label_stages(ax, len(stages), simulation.names if names is None else names)
     ax.set_ylabel(f"Delay per job ({plain(unit)})")
     ax.set_ylim(0, 1.2 * (simulation.waiting + simulation.blocking).max() or 1)
     ax.legend(loc="upper center", ncols=2)
@@ -114,17 +127,19 @@ def plot_cuts(problem: Problem | CustomProblem, cuts: Cuts, *, ax: Axes | None =
         label="simulated point",
         zorder=4,
     )
-    regions: tuple[tuple[Ints, dict[str, Any]], ...] = (
-        (cuts.dominating, {"color": ORANGE, "alpha": 0.35, "label": "dominating exact cut"}),
-        (cuts.point, {"facecolor": "none", "edgecolor": BLUE, "hatch": "//", "label": "exact cut"}),
+    across, up = cuts.dominating + 0.5
+    ax.fill_between([low[0], across], low[1], up, color=ORANGE, alpha=0.35, label="dominating exact cut")
+    across, up = cuts.point + 0.5
+    ax.fill_between(
+        [low[0], across], low[1], up, facecolor="none", edgecolor=BLUE, hatch="//", label="exact cut"
     )
-    for corner, style in regions:
-        ax.fill_between([low[0], corner[0] + 0.5], low[1], corner[1] + 0.5, **style)
     if cuts.slope.any():
         nearest = cuts.point - cuts.excess * cuts.slope / (cuts.slope @ cuts.slope)
         along = np.array([-cuts.slope[1], cuts.slope[0]]) / np.abs(cuts.slope).max()
         ax.axline(tuple(nearest), tuple(nearest + along), color=RED, linestyle="--", label="approximate cut")
-    what = "Servers at stage" if isinstance(problem, Problem) else "Capacity"
+    what = "Capacity"
+    if isinstance(problem, Problem):
+        what = "Servers at stage" if problem.shifts is None else "People on shift"
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=f"{what} 1", ylabel=f"{what} 2")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))

@@ -98,7 +98,8 @@ class Encoder:
             raise InputError(
                 f"{where} is a {type(source).__name__}, which cannot be saved: only SciPy's named distributions, "
                 "such as scipy.stats.expon(scale=2), can. To save a line's paths without the distributions that "
-                "they came from, use Line(line.arrivals, line.services, line.buffers)."
+                "they came from, use Line(line.arrivals, line.services, line.buffers). For a network, use "
+                "dataclasses.replace(network, sources=None)."
             )
         settings = {"args": list(getattr(source, "args", ())), "keywords": getattr(source, "kwds", {})}
         encoded = {key: self.encode(setting, where) for key, setting in settings.items()}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dsopt import InputError
+from dsopt import InputError, compare_methods
 from dsopt.queueing import (
     METHODS,
     CustomProblem,
@@ -113,6 +113,14 @@ def test_a_deadlock_is_named_and_never_meets_a_target(method):
     assert all("deadlock" in each.message for each in (result, check(problem, 2), validate(problem, 2)))
     roomy = Problem(network, np.inf, 1, 16)
     assert simulate(network, solve(roomy, method=method).servers).system_time < np.inf
+
+
+def test_a_study_takes_a_network():
+    problem = Problem(Network.sample(stats.expon(), SERVICES, REWORK, 100), 20, 3, 8)
+    table = compare_methods({"rework": problem}, {"deo": "deo"}).table
+    assert table[["status", "objective", "flagged"]].values.tolist() == [
+        ["optimal", solve(problem).objective, False]
+    ]
 
 
 def test_an_unreachable_target_is_proven_so():

@@ -10,6 +10,7 @@ from tests.widgets.support import html_of, tiles_of
 
 DAYS = np.random.default_rng(0).gamma(9, 1.5, (20, 4))
 LINE = queueing.Line.sample(stats.expon(), [stats.expon(scale=2)] * 2, 3, 200)
+NETWORK = queueing.Network.sample(stats.expon(), [stats.expon(scale=2)] * 2, [[0, 1], [0.2, 0]], 200)
 ASKS = [[0.5, 0.5], [0.4, 0.3, 0.3]]
 # How to make the problem from one setting, then that setting's name, its first value and its second.
 CASES = {
@@ -35,6 +36,7 @@ CASES = {
     ),
     "rooms": (lambda x: multiserver.Problem(DAYS, [x] * 4), "capacity", 70, 40),
     "line": (lambda x: queueing.Problem(LINE, x, 1, 8), "target", 5, 9),
+    "network": (lambda x: queueing.Problem(NETWORK, x, 1, 8), "target", 6, 9),
     "custom": (lambda x: queueing.CustomProblem(lambda n: (6 / n).sum(), x, [1, 1], 9), "target", 3, 4),
     "booking": (
         lambda x: mdp.BookingProblem(ASKS, 1, [2], [[0, 5], [0, 1]], [9, 3], discount=x),

@@ -14,7 +14,7 @@ from dsopt.plots.allocation import plot_loads
 from dsopt.plots.appointments import plot_slots
 from dsopt.plots.mdp import plot_calendar, plot_usage
 from dsopt.plots.multiserver import plot_gantt
-from dsopt.plots.queueing import plot_line
+from dsopt.plots.queueing import plot_line, plot_network
 from dsopt.plots.style import BLUE
 from dsopt.widgets import days
 from dsopt.widgets.frame.day import PlayedDay
@@ -125,7 +125,13 @@ def _draw_usage(ax: Axes, answer: Answer, previous: Answer | None) -> None:
 
 def _draw_staffing(ax: Axes, answer: Answer, previous: Answer | None) -> None:
     servers, places = answer.result.servers, np.arange(len(answer.result.servers))
-    if isinstance(answer.problem, queueing.Problem):
+    if isinstance(answer.problem, queueing.Problem) and isinstance(answer.problem.line, queueing.Network):
+        plot_network(
+            answer.problem.line, servers, buffers=answer.result.buffers, shifts=answer.problem.shifts, ax=ax
+        )
+        heading(ax, "Staffing")
+        return
+    if isinstance(answer.problem, queueing.Problem) and isinstance(answer.problem.line, queueing.Line):
         plot_line(answer.problem.line, servers, buffers=answer.result.buffers, ax=ax)
     else:
         boxes(ax, places - 0.25, places + 0.25, 0, servers, facecolor=BLUE, label="chosen")
