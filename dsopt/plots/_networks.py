@@ -20,6 +20,9 @@ from dsopt.queueing.shifts import ShiftsLike, roster_of
 _MOST_STATIONS = 60
 # Up to this many cells, each wait is printed too.
 _MOST_PRINTED = 300
+# Half a station's width and height, in columns and rows; and the bends that an arrow may have.
+_HALF_BOX = (0.33, 0.36)
+_BENDS = (0.0, 0.3, -0.3, 0.45, -0.45, 0.6, -0.6, 0.15, -0.15)
 _BUSY = LinearSegmentedColormap.from_list("busy", ["white", SKY])
 _WAITS = LinearSegmentedColormap.from_list("waits", ["white", PURPLE])
 
@@ -42,6 +45,9 @@ def plot_network(
     layout = layout_of(network)
     places = _places(layout.links)
     ax = axes_or_new(ax, (9.0, 4.2))
+    height = np.abs(places[:, 1]).max() + 0.75
+    ax.set(xlim=(-0.4, places[:, 0].max() + 0.55), ylim=(-height, height))
+    ax.set_axis_off()
     size = float(np.clip(54 / (np.ptp(places[:, 0]) + 1), 5, 9))
     boxes = []
     for station, text in enumerate(_station_texts(network, run)):
@@ -52,8 +58,7 @@ def plot_network(
     boxes.append(ax.text(*places[-1], "arrivals", ha="center", va="center", size=size, bbox=door))
     for source, target in np.argwhere(layout.links):
         if source != target:
-            # A route that goes back or skips a column is bent, to pass the stations between.
-            bend = 0.0 if places[target, 0] - places[source, 0] == 1 else 0.35
+            bend = _bend(ax, places, source, target)
             ends = {"patchA": boxes[source].get_bbox_patch(), "patchB": boxes[target].get_bbox_patch()}
             style = {
                 "arrowstyle": "-|>",
@@ -64,9 +69,6 @@ def plot_network(
             arrow = FancyArrowPatch(places[source], places[target], zorder=4, **ends, **style)  # type: ignore[arg-type]
             ax.add_artist(arrow)
             _label_route(ax, arrow, places[[source, target]], layout.chances[source, target], size)
-    height = np.abs(places[:, 1]).max() + 0.75
-    ax.set(xlim=(-0.4, places[:, 0].max() + 0.55), ylim=(-height, height))
-    ax.set_axis_off()
     if bottleneck is not None:
         key = Patch(facecolor="none", edgecolor=RED, linewidth=3, label="bottleneck")
         ax.legend(handles=[key], loc="upper left")
@@ -97,6 +99,23 @@ def _places(links: Flags) -> Floats:
         count = np.count_nonzero(columns == column)
         rows[columns == column] = (count - 1) / 2 - np.arange(count)
     return np.column_stack([columns, rows])
+
+
+def _bend(ax: Axes, places: Floats, source: int, target: int) -> float:
+    """The least bend with which a route passes the other stations. One that goes back is never straight."""
+    start, end = ax.transData.transform(places[[source, target]])
+    others = np.delete(places, [source, target], axis=0)
+    along = np.linspace(0, 1, 40)[:, None]
+    sideways = np.array([end[1] - start[1], start[0] - end[0]])
+
+    def collisions(bend: float) -> int:
+        pixels = start + along * (end - start) + 2 * along * (1 - along) * bend * sideways
+        curve = ax.transData.inverted().transform(pixels)
+        inside = (np.abs(curve[:, None] - others) < _HALF_BOX).all(axis=2)
+        return int(inside.sum() + (np.abs(curve[:, 1]) > ax.get_ylim()[1]).sum())
+
+    forward = places[target, 0] > places[source, 0]
+    return min(_BENDS if forward else _BENDS[1:], key=collisions)
 
 
 def _station_texts(network: Network, run: Simulation) -> list[str]:

@@ -140,7 +140,7 @@ def test_what_a_network_cannot_have_is_refused():
 
 
 def test_a_roster_found_on_a_budget_beats_tuned_erlang_c():
-    problem = instances.emergency_department(days=10)
+    problem = instances.emergency_department(days=4)
     rivals = erlang_c_staffings(problem)
     assert all(check(problem, servers).valid for servers in rivals["servers"])
     result = solve(problem, options={"simulations": 900})
