@@ -94,4 +94,6 @@ def _tuned(theatre: Theatre, caps: Floats, limits: Limits, overtime_cost: float)
             break
         enough = better[0]
         best = ahead[enough]
-    return best, float(enough * _STEP)
+    # A range of slacks gives these same lists. Its middle is the safest against an error in the means.
+    spare_steps = max(least_slack(theatre, best) // _STEP - enough, 0)
+    return best, float((enough + spare_steps // 2) * _STEP)

@@ -171,12 +171,15 @@ def lognormal_day(seed, size, rooms, rows=3000, services=1, surgeons=None, load=
     )
 
 
+def ends(plan, days):
+    """Days × rooms: the minute at which the room ends."""
+    clocks = np.zeros((len(plan.sequences), len(days)))
+    for clock, cases in zip(clocks, plan.sequences, strict=True):
+        for case in cases:
+            clock[:] = np.maximum(clock, plan.arrivals[case]) + days[:, case]
+    return clocks.T
+
+
 def overruns(plan, days, length):
     """Days × rooms: whether the room ends after `length` minutes."""
-    over = []
-    for cases in plan.sequences:
-        clock = np.zeros(len(days))
-        for case in cases:
-            clock = np.maximum(clock, plan.arrivals[case]) + days[:, case]
-        over.append(clock > length)
-    return np.transpose(over)
+    return ends(plan, days) > length
