@@ -21,7 +21,8 @@ SECTIONS = {
     "Planning from your data": "planning.hangu_people planning.day_intervals "
     "planning.day_speed rooms.theatre_day "
     "rooms.who_waits rooms.week rooms.large_week rooms.against_slack "
-    "rooms.interval_covers_the_true_risk bookings.radiotherapy bookings.booking_speed history.stamps history.xlsx",
+    "rooms.interval_covers_the_true_risk bookings.radiotherapy bookings.tuned_rivals "
+    "bookings.radiotherapy_backtest bookings.ledger bookings.booking_speed history.stamps history.xlsx",
     "The solvers": "appointments.pairs appointments.wasserstein allocation.test_bed multiserver.twenty_jobs "
     "multiserver.risk_per_room multiserver.joint_thirty_jobs multiserver.joint_forty_jobs mdp.tables "
     "coupled.small_queues coupled.small_cancellations coupled.small_others coupled.large "

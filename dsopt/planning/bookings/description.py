@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from dsopt.errors import Finding, InputError
 from dsopt.planning.bookings.ledger_sheets import CALENDAR_LAYOUT, CLOSURES_LAYOUT
-from dsopt.planning.bookings.office import MOST_MACHINES
+from dsopt.planning.bookings.office import MOST_MACHINES, Names, listed_names
 from dsopt.planning.bookings.plan import BookingPlan
 from dsopt.planning.bookings.recommend import plan_bookings
 from dsopt.planning.bookings.requests import REQUESTS, RequestLog, read_requests
@@ -37,16 +37,14 @@ def _priorities(tables: Mapping[str, object]) -> list[str]:
 
 
 def typed_closures(
-    machines: Sequence[str] | None, days: Sequence[str] | None, minutes_left: float | None
+    machines: Names | None, days: Names | None, minutes_left: float | None
 ) -> list[dict[str, object]]:
     """The rows of a table of closures, in which each of these machines is closed on each of these days."""
-    if bool(machines) != bool(days):
+    names = listed_names(machines)
+    dates = listed_names(days)
+    if bool(names) != bool(dates):
         raise InputError(Finding("half_a_closure", "A closure needs both its machines and its days."))
-    return [
-        {"date": day, "machine": x, "minutes": minutes_left or 0}
-        for x in machines or ()
-        for day in days or ()
-    ]
+    return [{"date": date, "machine": name, "minutes": minutes_left or 0} for name in names for date in dates]
 
 
 def _plan(
