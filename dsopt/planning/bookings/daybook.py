@@ -23,6 +23,8 @@ from dsopt.planning.bookings.moves import Move, make_way, sooner
 from dsopt.planning.bookings.room import Room
 from dsopt.tables.cells import label_key, listed, quoted
 
+# A warning names the courses in which a closure makes a break of over so many calendar days.
+_LONG_BREAK = 7
 _UNPROVEN = Finding(
     "fewest_unproven",
     "The closure moves few people, but the search could not prove that they are the fewest.",
@@ -116,6 +118,13 @@ class Daybook:
         moves, proven = make_way(self.office, self.ledger, self.weight)
         for move in moves:
             self._record(move, self.displaced, "Moved by a closure.")
+        breaks = [(move.new.name, move.longest_break) for move in moves]
+        if long := [f"{quoted(name)} ({days} days)" for name, days in breaks if days > _LONG_BREAK]:
+            problem = (
+                f"For want of room, some courses under way get a break of over a week: {listed(long, 20)}. "
+                "Extra hours or a cancellation could shorten it."
+            )
+            self.cautions.append(Finding("long_break", problem))
         if not proven:
             self.cautions.append(_UNPROVEN)
         return moves

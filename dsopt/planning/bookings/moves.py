@@ -21,14 +21,14 @@ from dsopt.planning.bookings.ledger import (
     shown_date,
     stretches_of,
 )
-from dsopt.planning.bookings.room import Room, fitting_starts, one_by_one
+from dsopt.planning.bookings.room import Places, Room, fitting_starts, one_by_one
 from dsopt.tables.cells import listed, quoted
 
-# A course has nowhere to go if it would start over so many calendar days later, or if it is under way and would
-# wait over so many for its next visit.
+# A course has nowhere to go if it finds no room within so many calendar days. One that is under way also has none
+# if its machines stay closed for over so many.
 LONGEST_DELAY = 366
-LONGEST_BREAK = 28
-# The rest of a course stays together on one machine, unless it then ends over so many working days later.
+LONGEST_CLOSURE = 28
+# The rest of a course stays together on one machine, unless a visit is then over so many working days later.
 _WORTH_KEEPING_TOGETHER = 5
 # The search for the fewest courses is bounded in nodes and not in seconds, so that it is the same on any computer.
 _MOST_NODES = 2000
@@ -39,6 +39,12 @@ class Move(NamedTuple):
 
     old: Course
     new: Course
+
+    @property
+    def longest_break(self) -> int:
+        """The most calendar days that the move adds to the wait from one visit to the next."""
+        shifts = self.new.visits().dates - self.old.visits().dates
+        return int(np.diff(shifts, prepend=shifts[0] if self.new.start != self.old.start else 0).max())
 
 
 def make_way(office: Office, ledger: Ledger, weight: Callable[[Course], float]) -> tuple[list[Move], bool]:
@@ -148,13 +154,17 @@ def _moved(room: Room, tight: Flags, ledger: Ledger, course: Course) -> Move | N
     rest = Visits(*(column[kept:] for column in visits))
     first = int(room.day(rest.dates[0]))
     offsets = _offsets(room, course, rest)
-    latest = int(room.day(rest.dates[0] + 1 + (LONGEST_BREAK if under_way else LONGEST_DELAY)))
     allowed = ledger.allowed(course.asked.machines)
-    fits = fitting_starts(room.free(slice(first, latest + offsets[-1])), offsets, rest.minutes) & allowed
-    placed = _earliest(fits, offsets, int(rest.machine[0]))
+    open_again = room.open[first : room.day(rest.dates[0] + 1 + LONGEST_CLOSURE), allowed] >= rest.minutes[0]
+    if under_way and not open_again.any():
+        return None
+    free = room.free(slice(first, room.day(rest.dates[0] + 1 + LONGEST_DELAY) + offsets[-1]))
+    placed = _earliest(fitting_starts(free, offsets, rest.minutes) & allowed, offsets, int(rest.machine[0]))
     if under_way and course.asked.made is not None:
-        apart = one_by_one(room.free(slice(first, None)), rest.minutes, allowed, int(rest.machine[0]))
-        if apart is not None and _is_better_apart(room.dates[first:], int(rest.dates[0]), placed, apart):
+        apart = one_by_one(free, rest.minutes, allowed, int(rest.machine[0]))
+        if placed is None or (
+            apart is not None and (placed.days - apart.days).max() > _WORTH_KEEPING_TOGETHER
+        ):
             placed = apart
     if placed is None:
         return None
@@ -178,21 +188,13 @@ def _offsets(room: Room, course: Course, visits: Visits) -> Ints:
     return in_a_row + np.maximum.accumulate(days - days[0] - in_a_row)
 
 
-def _earliest(fits: Flags, offsets: Ints, machine: int) -> tuple[Ints, Ints] | None:
-    """Each visit's day and machine for the first start that fits, on the same `machine` if that has room then."""
+def _earliest(fits: Flags, offsets: Ints, machine: int) -> Places | None:
+    """The first start that fits, on the same `machine` if that has room then."""
     if not fits.any():
         return None
     start = int(fits.any(axis=1).argmax())
-    return start + offsets, np.full(len(offsets), machine if fits[start, machine] else fits[start].argmax())
-
-
-def _is_better_apart(
-    dates: Ints, missed: int, together: tuple[Ints, Ints] | None, apart: tuple[Ints, Ints]
-) -> bool:
-    days, _ = apart
-    if np.diff(dates[days], prepend=missed).max() > LONGEST_BREAK:
-        return False
-    return together is None or bool(together[0][-1] - days[-1] > _WORTH_KEEPING_TOGETHER)
+    chosen = machine if fits[start, machine] else fits[start].argmax()
+    return Places(start + offsets, np.full(len(offsets), chosen))
 
 
 def _as_stretches(dates: Ints, machines: Ints, minutes: Floats) -> tuple[Stretch, ...]:
@@ -202,11 +204,7 @@ def _as_stretches(dates: Ints, machines: Ints, minutes: Floats) -> tuple[Stretch
 def _nowhere_to_go(courses: list[Course], today: int) -> Finding:
     clauses = []
     for course in courses:
-        when = (
-            f"go on within {LONGEST_BREAK} days"
-            if course.start < today
-            else "start within a year of its date"
-        )
+        when = "go on soon enough" if course.start < today else "start within a year of its date"
         where = f" on {' or '.join(map(quoted, course.asked.machines))}" if course.asked.machines else ""
         clauses.append(f"{quoted(course.name)} cannot {when}{where}")
     return Finding(

@@ -1,6 +1,7 @@
 """The minutes that are free on each day and machine, and where a course that has to move can go."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,13 @@ from dsopt.arguments import Flags, Floats, Ints, read_only
 from dsopt.mdp.office.model import Office, weekday
 from dsopt.mdp.problem import ROUNDING
 from dsopt.planning.bookings.ledger import Ledger, Stretch, Visits, visits_of
+
+
+class Places(NamedTuple):
+    """A day and a machine for each visit of a course."""
+
+    days: Ints
+    machines: Ints
 
 
 class Room:
@@ -69,8 +77,8 @@ def fitting_starts(free: Floats, offsets: Ints, minutes: Floats) -> Flags:
     return (free[np.arange(starts)[:, None] + offsets] >= minutes[:, None]).all(axis=1)
 
 
-def one_by_one(free: Floats, minutes: Floats, allowed: Flags, machine: int) -> tuple[Ints, Ints] | None:
-    """A day and a machine for each visit in turn: the next day with room, on the last visit's machine if it can be."""
+def one_by_one(free: Floats, minutes: Floats, allowed: Flags, machine: int) -> Places | None:
+    """Each visit in turn takes the next day with room, on the last visit's machine if it can be."""
     days = []
     machines = []
     day = 0
@@ -83,4 +91,4 @@ def one_by_one(free: Floats, minutes: Floats, allowed: Flags, machine: int) -> t
         days.append(day)
         machines.append(machine)
         day += 1
-    return np.array(days), np.array(machines)
+    return Places(np.array(days), np.array(machines))

@@ -123,6 +123,12 @@ def test_a_course_under_way_is_not_broken_off_for_weeks_to_keep_it_together(tmp_
     assert plan.moved["new_visits"].item() == "2024-01-03 to 2024-01-05 on A; 2024-01-08 on B"
 
 
+def test_a_long_break_in_a_course_is_warned_of(tmp_path):
+    later = after(tmp_path, request("begun", visits=3), request("next", visits=40), machines=["A"])
+    plan = later(today=1, closed=closure("A", 1))
+    assert visits(plan, "begun") == [(2, "A"), (59, "A")] and "'begun' (56 days)" in said(plan)["long_break"]
+
+
 def test_a_new_holiday_moves_those_who_were_booked_on_it(tmp_path):
     plan = after(tmp_path, request("Ann", visits=3))(holidays=["2024-01-02"])
     assert visits(plan, "Ann") == [(0, "A"), (2, "A"), (3, "A")] and plan.moved["name"].tolist() == ["Ann"]
@@ -144,7 +150,7 @@ def test_a_course_from_a_bare_calendar_keeps_its_spacing():
         ({"cancel": ["Bob", "Anne"]}, "no request 'Anne' to cancel. Did you mean 'Ann'"),
         ({"closed": closure("Z", 3)}, "line 2, the machine, 'Z', is none of 'A', 'B'"),
         ({"closed": closure("A", 3, 1)}, "the last date, .* is before the first"),
-        ({"closed": closure("A", 3, 40)}, "nowhere to go: 'Ann' cannot go on within 28 days on 'A'\\."),
+        ({"closed": closure("A", 3, 40)}, "nowhere to go: 'Ann' cannot go on soon enough on 'A'\\."),
         ({"closed": closure("B", 3, 400)}, "nowhere to go: 'Bob' cannot start within a year"),
     ],
 )
