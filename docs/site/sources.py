@@ -25,7 +25,7 @@ SECTIONS = {
     "Your own research": "docs/formulate docs/comparing notebooks/your_own_method docs/saving docs/batch",
     "Teaching": "docs/explorers notebooks/explore docs/teaching notebooks/course/exercises/*",
     "Planning from your data": "docs/app docs/files docs/history docs/planning notebooks/plan_your_day docs/rooms docs/week "
-    "notebooks/plan_your_rooms docs/bookings notebooks/plan_your_bookings docs/backtest data/README",
+    "notebooks/plan_your_rooms docs/bookings docs/ledger notebooks/plan_your_bookings docs/backtest data/README",
     "Reference": "docs/api reference/index docs/benchmarks docs/architecture docs/adding-a-method",
 }
 _WIDGET = "application/vnd.jupyter.widget-view+json"
