@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from openpyxl import Workbook
     from openpyxl.worksheet.worksheet import Worksheet
 
-_LAID_OUT = 100
+# A table is long if it has over so many rows, and then so many of them are laid out.
+_LONG = 100
+_LAID_OUT = 20
 _DAY_0 = pd.Timestamp("1899-12-30")
 # Spreadsheets take 1900 for a leap year, so they do not agree on earlier dates.
 _FIRST_DATE = pd.Timestamp("1900-03-01")
@@ -43,7 +45,7 @@ def split(sheets: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], 
     heads = dict(sheets)
     rests = {}
     for place, (name, frame) in enumerate(sheets.items()):
-        if not _LAID_OUT < len(frame) < SHEET_ROWS:
+        if not _LONG < len(frame) < SHEET_ROWS:
             continue
         table = flat(name, frame)
         columns = [_long_column(column.iloc[_LAID_OUT:]) for _, column in table.items()]

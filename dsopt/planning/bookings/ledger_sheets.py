@@ -140,7 +140,8 @@ def sheets_for(ledger: Ledger, calendar_minutes: float) -> dict[str, pd.DataFram
         "Machine": ledger.machines,
     }
     return {
-        LEDGER: ledger.to_frame().rename(columns=str.capitalize),
+        # A row that starts with a date is read fastest, as it cannot be a total or a remark.
+        LEDGER: ledger.to_frame()[["date", "name", "machine", "minutes"]].rename(columns=str.capitalize),
         COURSES: _courses(ledger),
         CLOSURES: pd.DataFrame(closures),
         HOLIDAYS: pd.DataFrame({"Date": as_dates(sorted(ledger.holidays))}),

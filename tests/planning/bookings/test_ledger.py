@@ -135,9 +135,9 @@ def on_day(days):
 @pytest.mark.parametrize(
     ("sheet", "change", "message"),
     [
-        ("Ledger", set_cell("B2", on_day(-3)), r"line 2 \('Ann'\), .* before the ledger's own day"),
-        ("Ledger", set_cell("B2", on_day(5)), r"line 2 \('Ann'\), .* is closed that day"),
-        ("Ledger", set_cell("B2", on_day(1)), "second on that day"),
+        ("Ledger", set_cell("A2", on_day(-3)), r"line 2 \('Ann'\), .* before the ledger's own day"),
+        ("Ledger", set_cell("A2", on_day(5)), r"line 2 \('Ann'\), .* is closed that day"),
+        ("Ledger", set_cell("A2", on_day(1)), "second on that day"),
         (
             "Ledger",
             set_cell("B2", "soon"),
@@ -146,7 +146,7 @@ def on_day(days):
         ("Ledger", set_cell("C2", "B"), "a machine that the request may not use"),
         ("Ledger", set_cell("C2", "Z"), "the machine, 'Z', is none of 'A', 'B'"),
         ("Ledger", set_cell("C3", "A"), r"overbooked. On line 3 \('Bob'\)"),
-        ("Ledger", set_cell("A1", "Who"), "No column of the sheet Ledger holds the name"),
+        ("Ledger", set_cell("B1", "Who"), "No column of the sheet Ledger holds the name"),
         ("Courses", set_cell("B2", "maybe"), "the state, 'maybe', is none of"),
         ("Closures", lambda sheet: sheet.append([on_day(0), "A", 0]), "give the day as a closure"),
         ("Office", set_cell("A2", 2), "format version 2, and this dsopt reads up to 1"),
@@ -165,7 +165,7 @@ def test_other_edits_are_kept_and_reported(monday):
         sheet = book["Ledger"]
         for line in (11, 9, 2):
             sheet.delete_rows(line)
-        sheet.append(["Di", datetime.date(2024, 1, 8), "b", "0:30"])
+        sheet.append([datetime.date(2024, 1, 8), "Di", "b", "0:30"])
         sheet.row_dimensions[2].hidden = True
         book["Calendar"]["C2"] = 0
 

@@ -32,9 +32,8 @@ class Replay:
 
     def check(self, path, today, moved, brought_forward):
         ahead, load = {}, Counter()
-        for name, date, machine, minutes in (
-            CalamineWorkbook.from_path(path).get_sheet_by_name("Ledger").to_python()[1:]
-        ):
+        _, *rows = CalamineWorkbook.from_path(path).get_sheet_by_name("Ledger").to_python()
+        for date, name, machine, minutes in rows:
             date, asked = pd.Timestamp(date), self.asked[name]
             assert date >= max(today, asked["ready"]), "in the past"
             assert date.weekday() < 5 and date not in self.holidays
@@ -110,6 +109,7 @@ def test_no_visit_is_in_the_past_lost_doubled_overbooked_or_on_a_wrong_machine(s
             closed=closed,
             holidays=holidays,
             bring_forward=sooner,
+            reserve=0.2,
             policy=str(random.choice(["prices", "reserved_share", "first_available"])),
         )
         plan.to_xlsx(path)
