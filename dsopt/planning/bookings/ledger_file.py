@@ -27,7 +27,6 @@ from dsopt.tables.cells import label_key, listed, quoted
 from dsopt.tables.dates import minutes_between
 from dsopt.tables.reader import no_column
 from dsopt.tables.reading import placed
-from dsopt.tables.sources.files import load
 from dsopt.tables.sources.workbooks import Workbook
 
 _STATES = (BOOKED, FINISHED, CANCELLED)
@@ -71,7 +70,7 @@ def read_calendar(booked: TableLike | None, dayfirst: bool | None) -> CalendarFi
     if booked is None or (isinstance(booked, pd.DataFrame) and booked.empty):
         return None
     file = read_table(booked, dayfirst=dayfirst)
-    content = load(file.sources[0]).content
+    content = file.sources[0].content
     titles = content.titles if isinstance(content, Workbook) else []
     if sheets.LEDGER in titles and (sheets.OFFICE in titles or sheets.COURSES in titles):
         return _with_a_ledger(file, titles)
