@@ -60,10 +60,9 @@ def _solve(tightness: float, discount: float, types: int, days: int, seed: int) 
     # A full tuning would take most of a move.
     quickly = {"size_limit": 0, "tuning_runs": 1, "generations": 0}
     options = {"myopic": {}, "lagrangian": {}, "auto": quickly}
+    scoring = {"runs": 30, "perfect_information": False}
     results = {
-        method: mdp.solve(
-            problem, method=method, seed=seed, options={"runs": 30, "perfect_information": False, **own}
-        )
+        method: mdp.solve(problem, method=method, seed=seed, options={**scoring, **own})
         for method, own in options.items()
     }
     runs = {
@@ -73,6 +72,9 @@ def _solve(tightness: float, discount: float, types: int, days: int, seed: int) 
         method: result.evaluation.value.mean if result.evaluation else result.objective or 0.0
         for method, result in results.items()
     }
+    # The paper leaves its state weights open. The default reproduces its figures, and these often do better.
+    steady = mdp.solve(problem, method="lagrangian", seed=seed, options={**scoring, "weights": "steady"})
+    costs["steady"] = steady.evaluation.value.mean if steady.evaluation else np.nan
     return _Answer(problem, results, runs, costs)
 
 
@@ -112,12 +114,29 @@ def _types_table(answer: _Answer) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _caption(problem: mdp.BookingProblem) -> str:
+    days_that_count = np.ceil(np.log(0.1) / np.log(problem.discount))
+    return (
+        f"Requests ask for {problem.mean_arrivals @ problem.usage[:, 0]:.0f} minutes a day on average, and a day has "
+        f"{problem.capacity[0]:.0f}. The myopic policy ignores the future. The Lagrangian one (the paper's) and the "
+        "tuned one ('auto', with a short tuning) charge each booking for the room that it takes. The paper does not "
+        "say which calendars its charges are fitted to: the pictures use 'midpoint' weights, which reproduce its "
+        "figures, and one tile uses 'steady' ones. Costs are simulated, with 95% intervals, so one may dip below the "
+        f"bound. They start from an empty calendar, and the first {days_that_count:.0f} days carry 90% of their "
+        "weight. Refusals count all of one run's 40 days equally. So a policy that lets the calendar fill can cost "
+        "little, and still refuse many urgent requests later."
+    )
+
+
 def _describe(answer: _Answer) -> Reading:
     problem, costs = answer.problem, dict(zip(_POLICIES, _estimates(answer), strict=True))
     facts = {
         method: Fact(f"{name} policy's cost", costs[method].mean, ",.0f", code=f'costs["{method}"]')
         for method, name in _POLICIES.items()
     }
+    facts["steady"] = Fact(
+        "Lagrangian, steady weights", answer.costs["steady"], ",.0f", code='costs["steady"]'
+    )
     facts["bound"] = Fact(
         "No policy costs less than",
         _bound(answer),
@@ -130,19 +149,14 @@ def _describe(answer: _Answer) -> Reading:
             facts[f"{method}_saving"] = Fact(
                 f"{_POLICIES[method]} saves", saving, ".0%", code=f'1 - costs["{method}"] / costs["myopic"]'
             )
-    caption = (
-        f"Requests ask for {problem.mean_arrivals @ problem.usage[:, 0]:.0f} minutes a day on average, and a day has "
-        f"{problem.capacity[0]:.0f}. The myopic policy ignores the future. The Lagrangian one (the paper's) and the "
-        "tuned one ('auto', with a short tuning) charge each booking for the room that it takes. Calendars and "
-        "refusals come from the same 40 days of requests. Costs are simulated, with 95% intervals, so one may dip "
-        "below the bound."
-    )
-    warnings = [
-        "Here the paper's policy costs more than the myopic one. Its charges are fitted to calendars that are well "
-        "filled already. They are too high when room is plentiful or the future counts for little, so it turns away "
-        "requests that were worth booking. The tuned policy chooses its charges by simulation."
-    ] * (costs["lagrangian"].mean > costs["myopic"].mean)
-    return Reading(facts, caption, warnings, html=table_html(_types_table(answer)))
+    warnings = []
+    if costs["lagrangian"].mean > costs["myopic"].mean:
+        warnings.append(
+            "Here the paper's policy costs more than the myopic one. Its charges are fitted to calendars that are well "
+            "filled already. They are too high when room is plentiful or the future counts for little, so it turns "
+            "away requests that were worth booking. The tuned policy chooses its charges by simulation."
+        )
+    return Reading(facts, _caption(problem), warnings, html=table_html(_types_table(answer)))
 
 
 def _formula(answer: _Answer, settings: Settings) -> str:

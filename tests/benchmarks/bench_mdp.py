@@ -151,7 +151,7 @@ def bench_weights(each=4, runs=30):
 def _solve(family, method, arguments):
     options = {"size_limit": 0} if method == "auto" else {}
     result = mdp.solve(getattr(instances, family)(**arguments), method=method, options=options, time_limit=90)
-    cut_short = ", cut short by a time limit of 90 s" if "time limit" in result.message else ""
+    cut_short = ", cut short by a time limit of 90 s" if result.timed_out else ""
     return f"gap {result.gap:.0%}{cut_short}"
 
 

@@ -112,7 +112,7 @@ def test_exact_refuses_a_large_problem_and_gives_its_size(family):
 def test_no_time_still_gives_a_policy_and_a_bound(family, method):
     problem = known_case(family)
     result = mdp.solve(problem, method=method, time_limit=0)
-    assert result.status == "feasible" and "time limit" in result.message
+    assert result.status == "feasible" and "time limit" in result.message and result.timed_out
     assert result.bound == pytest.approx(mdp.allp_value(problem, signed=True))
     assert result.policy.decide([[0, 0, 0], [1, 0, 0]]).sum() == 1
 

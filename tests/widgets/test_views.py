@@ -142,6 +142,8 @@ def test_booking_describes_its_types_and_explains_a_loss_to_the_myopic_policy():
     explorer.update(discount=0.5)
     assert explorer.facts["lagrangian"] > explorer.facts["myopic"]
     assert "costs more than the myopic one" in explorer.message
+    assert explorer.facts["steady"] != explorer.facts["lagrangian"]
+    assert "first 4 days carry 90%" in html_of(explorer)
 
 
 def test_a_program_gets_the_scripts_newest_variables_and_keeps_its_own():
