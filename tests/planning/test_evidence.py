@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from dsopt.history.pools import ANY, Past
+from dsopt.history.prediction.predicted import NOBODY, Predicted, Traits
+from dsopt.planning.evidence import Holdout, Measure, Rule, rivals_table
 from dsopt.planning.splits import hold_out
 
 
@@ -61,3 +64,47 @@ def test_intervals_cover_the_truth_and_are_not_idly_wide(rows, per_shift):
 def test_an_event_never_seen_keeps_an_interval():
     holdout = hold_out(numbered(200, 1), np.full(10, ANY), np.random.default_rng(0))
     assert holdout.chance(np.zeros((20, 5))).high == pytest.approx(1.96**2 / (20 + 1.96**2), rel=1e-3)
+
+
+def in_parts(count, halved=False):
+    return Holdout([], halved, True, count, count, False)
+
+
+def test_the_interval_is_students_and_wider_by_nadeau_and_bengios_factor_for_halves():
+    values = np.random.default_rng(0).normal(size=(8, 5))
+    apart, overlapping = (in_parts(8, halved).mean(values) for halved in (False, True))
+    students = stats.ttest_1samp(values.mean(axis=1), 0).confidence_interval()
+    assert (apart.low, apart.high) == pytest.approx(students)
+    assert overlapping.high - overlapping.low == pytest.approx((1 + 8) ** 0.5 * (apart.high - apart.low))
+
+
+def test_rivals_are_paired_with_us_and_a_lead_within_chance_is_a_tie():
+    ours = np.linspace(10, 200, 10)[:, None]
+    noise = np.resize([5.0, -5.0], (10, 1))
+    costs = {"ours": ours, "dearer": ours + 1, "cheaper": ours - 1, "unclear": ours + 1 + noise}
+    scores = {Rule(name, name): {"cost": cost} for name, cost in costs.items()}
+    table = rivals_table(in_parts(10), scores, [Measure("cost", "Cost")])
+    assert table["verdict"].tolist() == ["ours", "worse", "better", "tie"]
+
+
+def test_intervals_cover_for_people_who_are_unlike_most_of_the_history():
+    """Tomorrow everybody has a trait that 1 in 10 had. The figure is the mean log duration, whose truth is 2.5."""
+    rng, found = np.random.default_rng(0), []
+    shifts, jobs = np.arange(300) // 6, np.zeros(6, dtype=int)
+
+    def traits(values):
+        return Traits(
+            ("trait",), (False,), values[:, None], np.full(len(values), NOBODY), 0 * values.astype(int)
+        )
+
+    for _ in range(40):
+        has_it = (rng.random(300) < 0.1).astype(float)
+        minutes = rng.lognormal(2 + 0.5 * has_it, 0.25)
+        holdout = hold_out(
+            Predicted(minutes, 0 * shifts, shifts, traits(has_it), traits(np.ones(6))), jobs, rng
+        )
+        found.append(
+            holdout.mean(np.log(np.concatenate([fold.days for fold in holdout.folds])).mean(axis=-1))
+        )
+    assert np.mean([x.low <= 2.5 <= x.high for x in found]) >= 0.85
+    assert np.mean([x.high - x.low for x in found]) < 7 * np.std([x.mean for x in found])

@@ -170,3 +170,13 @@ def test_the_managers_page_speaks_of_minutes_and_not_of_prices(plan):
     assert f"mean wait of {plan.mean_wait:.1f} minutes" in handout.recommendation
     assert "cost" not in handout.recommendation
     assert any("the mean wait falls" in clause for clause in handout.verdicts["Better"])
+
+
+def test_a_backtests_promise_is_for_timetables_that_did_not_see_the_held_out_rows(plan, monkeypatch):
+    score, scored, played = replay.DayStudy.score, [], []
+    monkeypatch.setattr(replay.DayStudy, "score", lambda study, x: scored.extend(x) or score(study, x))
+    figures_of = replay.figures_of
+    monkeypatch.setattr(replay, "figures_of", lambda *x: played.append(x[1]) or figures_of(*x))
+    plan.backtest(last=1)
+    assert len(played) == 5
+    assert not any(timetable is other for timetable in played for other in scored)
