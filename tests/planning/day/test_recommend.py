@@ -35,12 +35,13 @@ def plan():
 
 
 def test_hangu_is_planned_within_4_percent_of_hindsight(hangu):
+    """A test of the solver on shifts that are cut short, whose pace is not that of 15 people."""
     data = pd.read_csv(hangu)
     history = read_durations(data[data["Session"] <= 190], duration="ServTime", unit="s", shift="Session")
     later = data[data["Session"] > 190].groupby("Session")["ServTime"]
     days = np.array([shift.to_numpy()[:15] / 60 for _, shift in later if len(shift) >= 15])
     with pytest.warns(ScheduleWarning, match="booked at closing time"):
-        plan = plan_day(history, 15, 225)
+        plan = plan_day(history, 15, 225, pace=False)
 
     def cost(arrivals):
         wait, _, overtime = play(arrivals, days, 225)
