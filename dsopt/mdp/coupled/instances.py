@@ -289,8 +289,8 @@ def ageing_list(
             states = list(itertools.product(range(most + 1), repeat=ages))
             components.append(_tabulate(states, queue.most_served + 1, queue.effect, start=empty))
         else:
-            # The state weights expect a period's new jobs, and none older.
-            means = -most * busy * np.eye(ages)[0]
+            # The state weights expect half of the jobs to stay for each further period.
+            means = -most * busy * 0.5 ** np.arange(ages)
             components.append(
                 BasisComponent(means, queue.pricing, actions=queue.actions, move=queue.move, initial=empty)
             )
