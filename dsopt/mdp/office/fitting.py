@@ -130,6 +130,8 @@ _MOST_FACTORS = 8
 _LONG_RUN_LOG_HEIGHTS = (0.5, 1.25)
 _LONG_RUN_DROPS = (0.01, 0.03, 0.05, 0.07)
 _LONG_RUN_LOG_WIDTH = -4.8
+# A machine that some requests are tied to gets a longer backlog than the rest, so higher walls are tried too.
+_TIED_LOG_HEIGHTS = (1.25, 2.5, 3.75)
 
 
 def urgent_priorities(office: Office, past: Requests) -> Flags:
@@ -171,13 +173,15 @@ def best_prices(trials: Trials) -> CoursePolicy:
 
     The evolved wall suits today's backlog. Under a longer one, routine courses would rather pay it than wait, and
     urgent requests would lose their room. So requests that are made after the calendar's first 40 working days
-    meet a second wall. Without it, half a year at an overloaded centre costs about 40% to 85% more.
+    meet a second wall. Without it, nine months of a real, overloaded centre's requests cost 2.5 times as much.
     """
     genes, log_factors = _evolved(trials)
     policy = _policy(trials, genes, log_factors)
     first_knee = _first_guess(trials).knee
-    candidates = []
-    for log_height in _LONG_RUN_LOG_HEIGHTS:
+    has_ties = trials.claims.any()
+    # With ties, the evolved wall has already met a long backlog on their machines, and may be the best.
+    candidates = [policy] if has_ties else []
+    for log_height in _TIED_LOG_HEIGHTS if has_ties else _LONG_RUN_LOG_HEIGHTS:
         for drop in _LONG_RUN_DROPS:
             later = genes._replace(
                 log_height=log_height, knee=first_knee - drop, drift=0.0, log_width=_LONG_RUN_LOG_WIDTH
