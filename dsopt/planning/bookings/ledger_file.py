@@ -118,9 +118,9 @@ def _checked_sheet(file: TableFile, title: str, layout: Layout) -> Reading:
         reading = _sheet(file, title, layout)
         reading.require_no_faults()
     except InputError as error:
-        raise InputError(
-            error.finding.but(source=f"the sheet {title}", table="booked", remedies=())
-        ) from None
+        # Only the closures' layout does not name its sheet, as it serves for any list of them.
+        source = f"the sheet {title}" if title == sheets.CLOSURES else ""
+        raise InputError(error.finding.but(source=source, table="booked", remedies=())) from None
     return reading
 
 

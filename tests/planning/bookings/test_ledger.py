@@ -140,8 +140,8 @@ def on_day(days):
         ("Ledger", set_cell("A2", on_day(1)), "second on that day"),
         (
             "Ledger",
-            set_cell("B2", "soon"),
-            r"sheet Ledger: .* line 2 \('Ann'\), the date, 'soon', is no date",
+            set_cell("A2", "soon"),
+            r"sheet Ledger cannot be read. On line 2 \('Ann'\), the date, 'soon', is no date",
         ),
         ("Ledger", set_cell("C2", "B"), "a machine that the request may not use"),
         ("Ledger", set_cell("C2", "Z"), "the machine, 'Z', is none of 'A', 'B'"),
