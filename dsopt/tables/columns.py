@@ -41,6 +41,7 @@ class Column:
     `usual` is a pattern for its headings, in lower case and without spaces or punctuation. A table must have a
     `required` column, and no cell of a `filled` one may be empty. `blank` are further words that mean an empty cell.
     Numbers and minutes must lie from `least` to `most`. `clock` says how 1:30 is read as a duration, if that is known.
+    In a column of `large` numbers, 3,000 is three thousand unless the file shows otherwise.
 
     If the column is not taken, and an unused heading matches `usual` or `like`, a warning says what follows
     `without` it, as in "a room may mix services". A column that `needs` another is of no use alone.
@@ -58,6 +59,7 @@ class Column:
     least: float = -inf
     most: float = inf
     clock: str | None = None
+    large: bool = False
     like: str = ""
     without: str = ""
     needs: str = ""

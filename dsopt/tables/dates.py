@@ -9,7 +9,7 @@ import pandas as pd
 
 from dsopt.arguments import Floats
 from dsopt.errors import Finding, InputError, Remedy
-from dsopt.tables.cells import distinct, zone_names
+from dsopt.tables.cells import distinct, quoted, zone_names
 from dsopt.tables.misdated import SETTLE_ORDER, mend_dates
 from dsopt.tables.stamps import (
     DAY,
@@ -27,19 +27,16 @@ from dsopt.tables.table import Table
 # `minute` counts from midnight, and `offset` is the minutes ahead of UTC. Each part may be unknown.
 MOMENT = np.dtype([("date", "datetime64[D]"), ("minute", float), ("offset", float)])
 _ROLE = "dates"
+_SAMPLE = 200
 
 
 def read_moments(table: Table, roles: Sequence[str]) -> dict[str, np.ndarray]:
     """Records of `MOMENT` for each role. The columns are read as one, so any of them can settle the order."""
     joined = _as_one(table, roles)
-    cells = joined.cells[_ROLE]
-    stamps = read_days(cells)
+    stamps = _stamps(joined.cells[_ROLE])
     mend_dates(joined, [_ROLE], [stamps])
-    bare = np.flatnonzero(np.isnan(stamps[:, SECONDS]))  # Such as 8, or a fraction of a day.
-    values, codes = distinct([cells[row] for row in bare.tolist()])
-    stamps[bare, SECONDS] = 60 * np.array([minute_of_day(value) for value in values])[codes]
     days = _settled_days(joined, stamps)
-    moments = np.empty(len(cells), MOMENT)
+    moments = np.empty(len(stamps), MOMENT)
     known = days > 0
     since_1970 = np.where(known, days - UNIX_DAY_0, 0).astype(np.int64)
     moments["date"] = np.where(known, since_1970.astype("datetime64[D]"), np.datetime64("NaT"))
@@ -50,11 +47,24 @@ def read_moments(table: Table, roles: Sequence[str]) -> dict[str, np.ndarray]:
     return dict(zip(roles, np.split(moments, len(roles)), strict=True))
 
 
+def _stamps(cells: list[object]) -> Floats:
+    """Dates and times of day repeat, so each is read once."""
+    # Stored times in different zones may be equal, and yet not alike.
+    is_zoned = any(getattr(cell, "tzinfo", None) for cell in cells[:: len(cells) // _SAMPLE + 1])
+    values, codes = (cells, np.arange(len(cells))) if is_zoned else distinct(cells)
+    stamps = read_days(values)
+    for row in np.flatnonzero(np.isnan(stamps[:, SECONDS])).tolist():  # Such as 8, or a fraction of a day.
+        stamps[row, SECONDS] = 60 * minute_of_day(values[row])
+    return stamps[codes]
+
+
 def datetimes_if_known(table: Table, role: str) -> np.ndarray:
     """A column as datetime64[s], with NaT where a cell has no date, and throughout if the order is not settled."""
     try:
         return as_datetimes(read_moments(table, [role])[role])
-    except InputError:
+    except InputError as error:
+        problem = f"The dates under {quoted(table.headings[role])} can be read in more than one way, and are not used."
+        table.notes.append(Finding("date_order", problem, error.finding.remedies, argument=role))
         return np.full(len(table.lines), "NaT", "datetime64[s]")
 
 

@@ -139,7 +139,7 @@ def _table(header: Header, places: dict[str, int], wanted: Wanted, doubts: list[
             name: header.column(place)[:_SAMPLE_ROWS] for place, name in enumerate(header.names) if name
         },
         units={role: header.units[place] for role, place in places.items() if any(header.units[place:][:1])},
-        prints=np.array(body.prints, dtype=np.int64),
+        prints=np.array(body.prints, dtype=np.int64) if body.prints else None,
         number_format=lambda role, line: grid.number_format(line, places[role]),
         broken=body.broken | body.shifted,
         maybe_totals={bisect_left(body.lines, line): x for line, x in body.doubtful.items()},

@@ -3,7 +3,6 @@
 import datetime
 import re
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +25,11 @@ class _Dates(NamedTuple):
 
     table: Table
     roles: Sequence[str]
-    cells: list[object]
     days: Floats
+
+    def cell(self, place: int) -> object:
+        column, row = divmod(place, len(self.table.lines))
+        return self.table.cells[self.roles[column]][row]
 
     def cite(self, place: int | np.integer) -> str:
         column, row = divmod(int(place), len(self.table.lines))
@@ -43,7 +45,7 @@ def mend_dates(table: Table, roles: Sequence[str], stamps: Sequence[Floats]) -> 
     dated = np.flatnonzero((days[:, DAY_FIRST] > 0) | (days[:, MONTH_FIRST] > 0))
     if not len(dated):
         return
-    dates = _Dates(table, roles, list(chain.from_iterable(table.cells[role] for role in roles)), days)
+    dates = _Dates(table, roles, days)
     mended = False
     if table.options.dayfirst is None:
         mended = _year_first(dates, dated)
@@ -56,7 +58,7 @@ def mend_dates(table: Table, roles: Sequence[str], stamps: Sequence[Floats]) -> 
 def _year_first(dates: _Dates, dated: np.ndarray) -> bool:
     """25/06/02 and 25/06/09 are a week apart, not seven years."""
     for places in (dated[:: len(dated) // _SAMPLE + 1], dated):
-        values, codes = distinct([dates.cells[place] for place in places.tolist()])
+        values, codes = distinct([dates.cell(place) for place in places.tolist()])
         parts = [_SHORT_DATE.match(as_value_text(value)) for value in values]
         if not all(parts):
             return False
@@ -79,15 +81,18 @@ def _year_first(dates: _Dates, dated: np.ndarray) -> bool:
 
 def _swap_back(dates: _Dates, dated: np.ndarray) -> bool:
     """A spreadsheet of another country stores 03/06 as March 6, and leaves 16/06 as text."""
+    # Such a column has about as many of each, so a sample shows them.
+    if not any(
+        isinstance(dates.cell(x), datetime.date) for x in dated[:: len(dated) // _SAMPLE + 1].tolist()
+    ):
+        return False
     one_way = dates.days[:, DAY_FIRST] * dates.days[:, MONTH_FIRST] < 0
     if (
         not one_way.any()
         or ((dates.days[:, DAY_FIRST] != dates.days[:, MONTH_FIRST]) & ~one_way)[dated].any()
     ):
         return False
-    stored = np.array(
-        [x for x in dated.tolist() if isinstance(dates.cells[x], datetime.date)], dtype=np.int64
-    )
+    stored = np.array([x for x in dated.tolist() if isinstance(dates.cell(x), datetime.date)], dtype=np.int64)
     days = dates.days.max(axis=1)
     written = [datetime.date.fromordinal(int(day)) for day in days[stored]]
     if any(date.day > 12 for date in written) or all(date.day == date.month for date in written):

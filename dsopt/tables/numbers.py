@@ -28,13 +28,18 @@ def read_number(text: str, decimal: str) -> float:
     return float(text.translate(_PLAIN[decimal])) if _FORMS[decimal].fullmatch(text) else np.nan
 
 
-def read_numbers(table: Table, role: str) -> Floats:
-    """A column of numbers, perhaps with a currency's sign. Any other cell gives NaN."""
+def read_numbers(table: Table, role: str, *, large: bool = False) -> Floats:
+    """A column of numbers, perhaps with a currency's sign. Any other cell gives NaN. `large` is as in `Column`."""
     values, codes = distinct(table.cells[role])
     texts = [as_value_text(value).strip("$€£¥ ") for value in values]
     point, comma = (np.array([read_number(text, mark) for text in texts], dtype=float) for mark in ".,")
     stored = np.array([not isinstance(value, str) for value in values], dtype=bool)
-    return settle_decimal(point[codes], np.where(stored, point, comma)[codes], table, role)
+    comma = np.where(stored, point, comma)
+    given = point > 0
+    two_ways = given.any() and ((comma > point)[given].all() or (comma < point)[given].all())
+    if large and two_ways and table.options.decimal is None:
+        return np.fmax(point, comma)[codes]
+    return settle_decimal(point[codes], comma[codes], table, role)
 
 
 def holds_numbers(table: Table, role: str) -> bool:

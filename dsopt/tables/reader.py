@@ -205,13 +205,14 @@ def _empty(kind: Kind, rows: int) -> np.ndarray:
 def _keep(reading: Reading, column: Column, values: np.ndarray) -> None:
     """Store a column's values, and note the fault of each cell that is not as declared."""
     name, kind = column.name, column.kind
-    filled = filled_cells(reading.table, column)
+    valid = _is_valid(column, values)
+    filled = filled_cells(reading.table, column, ~valid)
     if kind in _WORDS:
-        filled &= values.astype(bool)
+        filled &= valid
     values[~filled] = _empty(kind, 1)[0]
     reading.values[name] = values
     reading.filled[name] = filled
-    reading.reject(name, filled & ~_is_valid(column, values), f"is no {_expected(column)}")
+    reading.reject(name, filled & ~valid, f"is no {_expected(column)}")
     if kind is Kind.DATE:
         implausible = (values < _PLAUSIBLE_DATES[0]) | (values >= _PLAUSIBLE_DATES[1])
         reading.reject(name, implausible, "is in no year from 1950 to 2199")
@@ -224,7 +225,7 @@ def _keep(reading: Reading, column: Column, values: np.ndarray) -> None:
 def _is_valid(column: Column, values: np.ndarray) -> Flags:
     match column.kind:
         case Kind.TEXT | Kind.LABEL | Kind.LABELS:
-            return np.ones(len(values), dtype=bool)
+            return values.astype(bool)
         case Kind.DATE:
             return ~np.isnat(values)
         case Kind.MOMENT:

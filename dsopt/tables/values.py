@@ -37,12 +37,16 @@ _BLANK = {
 _WORDS = (Kind.TEXT, Kind.LABEL)
 
 
-def filled_cells(table: Table, column: Column) -> Flags:
-    """Which cells hold something. Words such as n/a are nothing, except in a name."""
-    values, codes = distinct(table.cells[column.name])
+def filled_cells(table: Table, column: Column, unread: Flags) -> Flags:
+    """Which cells hold something. Words such as n/a are nothing, except in a name. `unread` cells gave no value."""
+    cells = table.cells[column.name]
     text_of = as_text if column.kind in _WORDS else as_value_text
     blank = {"", *column.blank, *_BLANK.get(column.kind, ())}
-    return np.array([text_of(value).lower() not in blank for value in values], dtype=bool)[codes]
+    suspects = np.flatnonzero(unread | bool(column.blank) | (column.kind is Kind.LABELS))
+    values, codes = distinct([cells[row] for row in suspects.tolist()])
+    filled = np.ones(len(cells), dtype=bool)
+    filled[suspects] = np.array([text_of(value).lower() not in blank for value in values], dtype=bool)[codes]
+    return filled
 
 
 def read_values(table: Table, column: Column) -> np.ndarray:
@@ -58,7 +62,7 @@ def read_values(table: Table, column: Column) -> np.ndarray:
                 table, role, lambda cell: as_text(re.sub(r"\s*\n\s*", "; ", str(cell).strip())), object
             )
         case Kind.NUMBER | Kind.COUNT:
-            return read_numbers(table, role)
+            return read_numbers(table, role, large=column.large)
         case Kind.SHARE:
             return _each(table, role, _share)
         case Kind.RANK:

@@ -77,7 +77,7 @@ def test_an_open_or_contradictory_order_is_asked_for():
         read(("01/02/2024 08:00", "03/02/2024 09:00"))
     with pytest.raises(InputError, match=r"two orders.*line 2.*line 3"):
         read(("13/02/2024 8:00", "13/02/2024 9:00"), ("02/14/2024 8:00", "02/14/2024 9:00"))
-    with pytest.raises(InputError, match="day first. Pass dayfirst=True"):
+    with pytest.raises(InputError, match=r"day first. Pass dayfirst=True"):
         read(("13/02/2024 8:00", "13/02/2024 9:00"), dayfirst=False)
 
 

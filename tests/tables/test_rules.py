@@ -242,3 +242,9 @@ def test_lateness_counts_dates_and_zones():
     assert late("03/04/2024 09:00", "03/04/2024 08:57") == [-3]
     with pytest.raises(InputError, match=r"days from the arrival.*booked="):
         late("2024-04-02 10:15", "2024-05-06 09:03")
+
+
+def test_large_numbers_have_thousands_and_a_row_of_units_is_no_heading():
+    layout = Layout("rooms", "the rooms", (Column("cost", Kind.NUMBER, "cost", large=True),))
+    assert read_columns(text("room,cost", 'A,"3,000"', 'B,"2,500"'), layout)["cost"].tolist() == [3000, 2500]
+    assert peek(text("kind,took,age", "-,min,-", "a,5,40")).headings == ["kind", "took", "age"]

@@ -42,7 +42,7 @@ def pair_events(table: Table, events: tuple[Any, Any]) -> Table:
     # One case may have several activities under way, which its group tells apart.
     keys += [x.tolist() for role in table.cells if role.startswith("group") and all(x := table.labels(role))]
     cases = list(zip(*keys, strict=True))
-    jobs = _paired(cases, is_start, datetimes_if_known(replace(table, doubts=[]), "time"))
+    jobs = _paired(cases, is_start, datetimes_if_known(replace(table, doubts=[], notes=[]), "time"))
     rows = [[row for row in job if row is not None] for job in jobs]
     cells = {
         role: [column[job[0]] if as_text(column[job[0]]) else column[job[-1]] for job in rows]

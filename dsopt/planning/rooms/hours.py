@@ -66,7 +66,14 @@ ROOMS = Layout(
             without=_FROM_ARGUMENT,
         ),
         Column(
-            "cost", Kind.NUMBER, "(cost|price).*", filled=True, least=0, like=".*", without=_FROM_ARGUMENT
+            "cost",
+            Kind.NUMBER,
+            "(cost|price).*",
+            large=True,
+            filled=True,
+            least=0,
+            like=".*",
+            without=_FROM_ARGUMENT,
         ),
         Column("service", Kind.LABEL, SERVICE, taken=Taken.IF_ALONE, blank=("any", "all")),
         Column("date", Kind.DATE, "(block|session|list)?date", filled=True),

@@ -44,7 +44,8 @@ class Body:
 
     `not_data()` tells which of `lines` to leave out. `broken` gives the reason for each line with too many cells, and
     `shifted` for each whose spare cell is empty. `doubtful` are rows that only their figures can show to be
-    totals, each with whether its label could be a job's, like "Total hip". `prints` has a hash of each whole row.
+    totals, each with whether its label could be a job's, like "Total hip". `prints` has a hash of each whole row,
+    where rows have starts, and so a repeated one would be a copy.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Body:
     ) -> None:
         self.header = header
         self._roster = roster
+        self._hashes = not roster and any(role.startswith("start") for role in places)
         self._watched = watched
         self.others: dict[str, list[Any]] = {name: [] for name in watched}
         self.columns: dict[str, list[Any]] = {role: [] for role in places}
@@ -148,7 +150,7 @@ class Body:
             else:
                 cells.extend([None] * len(self._waiting))
         try:
-            self.prints.fromlist(list(map(hash, map(tuple, self._waiting))))
+            self.prints.fromlist(list(map(hash, map(tuple, self._waiting))) if self._hashes else [])
         except TypeError:  # A DataFrame can hold lists.
             self.prints += self.lines[len(self.prints) :]
         self._last = self._waiting[-1] if self._waiting else self._last

@@ -205,6 +205,7 @@ def _on_two_rows(header: Header, head: _Head, place: int, keys: set[str]) -> Hea
         is_title = bool(upper[0]) and not any(upper[1:])
         repeats = len(set(filled)) < len(filled)
         tells_apart = repeats and len(upper) == len(lower) and all(upper) and len(set(names)) == len(names)
+        tells_apart = tells_apart and not _holds_units(head, top + 1)
         evident = tells_apart or (spreads and not is_title and (merged or repeats))
         if evident or len(keys.intersection(map(name_key, names))) > asked:
             return Header(header.grid, line, names, [upper, lower], [row for _, row in head[top + 2 :]])

@@ -39,7 +39,8 @@ _MOST_COLUMNS = 256
 def survey_xls(data: bytes) -> list[Survey]:
     """Every sheet's survey, in order, since all are unpacked at once."""
     stream = _workbook_stream(data)
-    shared = _Records(stream, 0, len(stream))
+    steps = _steps(stream)
+    shared = _Records(stream, steps, 0, len(stream))
     if len(shared.of(_PASSWORD)):
         raise ValueError("it is encrypted")
     starts = shared.number(shared.of(_SHEET), 0, 4).tolist()
@@ -52,7 +53,7 @@ def survey_xls(data: bytes) -> list[Survey]:
     cells = 0
     text = 0
     for start in starts:
-        sheet = _Records(stream, start, ends[start])
+        sheet = _Records(stream, steps, start, ends[start])
         surveys.append(_survey(sheet, struck_styles))
         require_room(surveys[-1], cells)
         cells += surveys[-1].cells
@@ -61,30 +62,40 @@ def survey_xls(data: bytes) -> list[Survey]:
     return surveys
 
 
+def _numbers_at(stream: bytes, size: int) -> np.ndarray:
+    """The unsigned number of `size` bytes that starts at each byte."""
+    return np.ndarray(len(stream) - size + 1, f"<u{size}", stream, strides=(1,))
+
+
+def _steps(stream: bytes) -> memoryview:
+    """For each byte, how far it is to the next record if one starts there. From a part's last, it is beyond all."""
+    pairs = _numbers_at(stream, 2).copy()
+    steps = np.add(pairs[2:], 4, dtype=np.int32)
+    steps[pairs[:-2] == _EOF] = len(stream) + 1
+    return steps.data
+
+
 class _Records:
     """The records from `start` to the end of their part. Each is known by where its content begins."""
 
-    def __init__(self, stream: bytes, start: int, end: int) -> None:
+    def __init__(self, stream: bytes, steps: memoryview, start: int, end: int) -> None:
         self.stream = stream
-        self._bytes = np.frombuffer(stream, np.uint8)
         places = []
         place = start
-        while place < end and (stream[place] != _EOF or stream[place + 1]):
-            place += 4
+        while place < end:
             places.append(place)
-            place += stream[place - 2] + 256 * stream[place - 1]
-        if place >= end:
+            place += steps[place]
+        if not places or steps[places.pop()] <= len(stream):
             raise ValueError("a sheet has no end")
-        self.places = np.array(places, dtype=np.int64)
+        self.places = np.fromiter(places, np.int64, len(places)) + 4
         self.kinds = self.number(self.places, -4)
 
     def of(self, *kinds: int) -> Ints:
-        return self.places[np.isin(self.kinds, kinds)]
+        return self.places[np.any([self.kinds == kind for kind in kinds], axis=0)]
 
     def number(self, places: Ints, offset: int | Ints, size: int = 2) -> Ints:
         """The unsigned number of `size` bytes at `offset` in each of these records."""
-        parts = [self._bytes[places + offset + byte].astype(np.int64) << 8 * byte for byte in range(size)]
-        return np.sum(parts, axis=0)
+        return _numbers_at(self.stream, size)[places + offset].astype(np.int64)
 
     def content(self, place: int) -> bytes:
         return self.stream[place : place + int.from_bytes(self.stream[place - 2 : place], "little")]

@@ -21,6 +21,7 @@ from dsopt.tables.sources.survey import (
 )
 
 _CHUNK_BYTES = 4_000_000
+_LEAST_CELL_BYTES = len('<c t="s"><v>0</v></c>')
 _COLUMN = re.compile(rb"""r=["']([A-Za-z]+)\d""")
 _LINE = re.compile(rb"""r=["'][A-Za-z]*(\d+)["']""")
 _ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["']""")
@@ -68,8 +69,8 @@ class Surveyor:
 
     def _count_text(self, xml: bytes) -> None:
         """A text that is stored once is unpacked for each cell that refers to it."""
-        bound = xml.count(b"<v>") * int(self._lengths.max(initial=0))
-        if bound > allowance(self._size) // 100:
+        bound = len(xml) // _LEAST_CELL_BYTES * int(self._lengths.max(initial=0))
+        if self._text_bytes + bound > allowance(self._size) // 4:  # Until then, the bound will do.
             places = np.array(_SHARED.findall(xml), dtype=np.int64)
             bound = int(self._lengths[places[places < len(self._lengths)]].sum())
         self._text_bytes += bound
