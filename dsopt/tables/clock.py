@@ -62,7 +62,8 @@ def weekdays_of(cell: object) -> Flags:
     text = re.sub(r" ?([-–—]|\bto\b) ?", "-", as_value_text(cell).replace("weekdays", "mon-fri"))
     for part in filter(None, re.split(r"\band\b|[,;/&+ ]", text)):
         ends = [weekday_of(end) for end in part.split("-")]
-        first, last = ends[0], ends[-1]
+        first = ends[0]
+        last = ends[-1]
         if first is None or last is None or len(ends) > 2:
             return np.zeros(7, dtype=bool)
         days[np.arange(first, first + (last - first) % 7 + 1) % 7] = True

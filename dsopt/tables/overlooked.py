@@ -30,7 +30,8 @@ def report_unused(table: Table, layout: Layout, known: Collection[str]) -> None:
     used = {name_key(heading) for heading in (*table.headings.values(), *known)}
     unused = [heading for heading in table.all_headings if name_key(heading) not in used]
     absent = [column for column in layout if column.name not in table.cells and column.without]
-    limits, rest = [], []
+    limits = []
+    rest = []
     for heading in unused:
         if column := _likeliest(heading, absent):
             table.doubts.append(_unused_column(layout, column, heading))

@@ -74,7 +74,8 @@ def pieces_of(file: TableFile) -> list[Piece]:
 def read_each(file: TableFile, read: Callable[[Source, FileOptions], Read]) -> tuple[list[Read], list[str]]:
     """What `read` makes of each piece, and a note on each piece in which `where` matches no row."""
     pieces = pieces_of(file)
-    results, unmatched = [], []
+    results = []
+    unmatched = []
     for source, options in pieces:
         try:
             results.append(read(source, options))

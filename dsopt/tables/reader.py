@@ -1,5 +1,6 @@
 """The one reader: from a user's file, or from typed cells, to the values of declared columns."""
 
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dsopt.arguments import Flags, suggestion
-from dsopt.errors import Finding, InputError, Remedy
+from dsopt.errors import DataWarning, Finding, InputError, Remedy, as_finding
 from dsopt.tables import overlooked
 from dsopt.tables.cells import listed, quoted
 from dsopt.tables.columns import Column, Kind, Layout, Taken
@@ -71,11 +72,22 @@ def read_cells(cells: Sequence[object], column: Column, options: FileOptions = N
     table = Table(
         {name: list(cells)}, {name: name}, [], np.arange(1, len(cells) + 1), options=options, in_a_file=False
     )
-    reading = _read(table, Layout(name, name, (column,)))
+    # A call that passes no options has none to offer.
+    offered = () if options is NO_OPTIONS else FILE_OPTIONS
+    try:
+        reading = _read(table, Layout(name, name, (column,)))
+    except InputError as error:
+        raise InputError(
+            error.finding.but(argument=error.finding.argument or name, offered=offered)
+        ) from None
     if reading.faults:
         wrong = cells[min(reading.faults) - 1]
         problem = f"{'' if len(cells) == 1 else ' in one place'}; it must be a {_expected(column)}."
         raise InputError(Finding("bad_argument", problem, argument=name, given=quoted(wrong)))
+    for doubt in table.doubts:
+        warnings.warn(
+            as_finding(doubt).but(argument=name, offered=offered, lines=()), DataWarning, stacklevel=2
+        )
     return reading[name]
 
 
@@ -204,7 +216,8 @@ def _empty(kind: Kind, rows: int) -> np.ndarray:
 
 def _keep(reading: Reading, column: Column, values: np.ndarray) -> None:
     """Store a column's values, and note the fault of each cell that is not as declared."""
-    name, kind = column.name, column.kind
+    name = column.name
+    kind = column.kind
     valid = _is_valid(column, values)
     filled = filled_cells(reading.table, column, ~valid)
     if kind in _WORDS:

@@ -92,7 +92,8 @@ class Reading:
         """Note a fault in each `wrong` row. `words` carry on from the cell, as in "is before the ready date"."""
         if name not in self:
             return
-        noun, cells = self.layout[name].noun, self.table.cells[name]
+        noun = self.layout[name].noun
+        cells = self.table.cells[name]
         for row in np.flatnonzero(wrong).tolist():
             cell = f"{noun}, {quoted(cells[row])}," if as_text(cells[row]) else noun
             self.faults.setdefault(int(self.lines[row]), f"{cell} {words}")

@@ -139,7 +139,8 @@ def _readings(cell: Any, unit: float) -> tuple[float, float, int]:
     if re.fullmatch(r"p(\d+d)?t[\d.,hms]+", text):
         text = text[1:].replace("t", "")
     point = comma = 0.0
-    end, previous = 0, np.inf
+    end = 0
+    previous = np.inf
     while part := _PART.match(text, end):
         # A bare number has the column's unit, or the next smaller one as in 1h30.
         bare = unit if end == 0 else {3600: 60, 60: 1}.get(int(previous), np.nan)

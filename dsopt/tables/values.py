@@ -117,7 +117,8 @@ def _ranks(table: Table, role: str) -> Floats:
 
 def _minutes(table: Table, column: Column) -> Floats:
     """Plain numbers have the unit that was given, or else that of the heading, or else they are minutes."""
-    role, options = column.name, table.options
+    role = column.name
+    options = table.options
     heading = f"{table.headings[role]} {table.units.get(role, '')}".strip()
     # In "Length each day", the day is no unit.
     stated = stated_unit(re.sub(r"(?i)days?", "", heading))

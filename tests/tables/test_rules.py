@@ -12,7 +12,18 @@ from openpyxl.styles import Font
 
 import dsopt
 from dsopt import DataWarning, InputError, read_attendance, read_cases, read_durations, read_requests
-from dsopt.tables import FILE_OPTIONS, Column, Keys, Kind, Layout, in_order_of, peek, propose, read_columns
+from dsopt.tables import (
+    FILE_OPTIONS,
+    Column,
+    Keys,
+    Kind,
+    Layout,
+    in_order_of,
+    peek,
+    propose,
+    read_cell,
+    read_columns,
+)
 from dsopt.tables.clock import since_opening
 from tests.history.files import old_workbook, workbook
 
@@ -248,3 +259,10 @@ def test_large_numbers_have_thousands_and_a_row_of_units_is_no_heading():
     layout = Layout("rooms", "the rooms", (Column("cost", Kind.NUMBER, "cost", large=True),))
     assert read_columns(text("room,cost", 'A,"3,000"', 'B,"2,500"'), layout)["cost"].tolist() == [3000, 2500]
     assert peek(text("kind,took,age", "-,min,-", "a,5,40")).headings == ["kind", "took", "age"]
+
+
+def test_a_typed_value_gets_the_same_checks_and_no_remedy_that_its_call_lacks():
+    with pytest.warns(DataWarning, match="Buddhist"):
+        assert str(read_cell("14/05/2568", Column("day", Kind.DATE))) == "2025-05-14"
+    with pytest.raises(InputError, match=r"settle which\. Write dates like"):
+        read_cell("03/04/2025", Column("day", Kind.DATE))

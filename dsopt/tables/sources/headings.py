@@ -96,7 +96,8 @@ class Header:
 
 def best_header(grids: list[Grid], keys: set[str], patterns: list[re.Pattern[str]]) -> Header:
     """`keys` are the headings that the user named, and `patterns` match the usual ones."""
-    headers, failures = [], []
+    headers = []
+    failures = []
     for grid in grids:
         try:
             headers.append(_header(grid, keys, patterns))
