@@ -15,6 +15,7 @@ from dsopt.errors import InputError, as_finding
 from dsopt.export.handout import Handout, Section, long_date
 from dsopt.export.report import write_report
 from dsopt.export.workbook import write_workbook
+from dsopt.tables import Column, Kind, read_cell
 
 STOPPED_EARLY = "The search was stopped early, so this is the best plan that was found until then."
 
@@ -115,7 +116,4 @@ def completed(handout: Handout, date: object, backtest: Checked | None) -> Hando
 def _as_date(date: object) -> datetime.date:
     if isinstance(date, datetime.date):
         return date
-    try:
-        return datetime.date.fromisoformat(str(date))
-    except ValueError:
-        raise InputError(f"date is {date!r}; it must be a date, such as '2025-03-04'.") from None
+    return read_cell(date, Column("date", Kind.DATE, filled=True)).item()

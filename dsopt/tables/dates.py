@@ -1,6 +1,8 @@
 """Columns of dates: the order of day and month, and time zones."""
 
+import datetime
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -56,6 +58,14 @@ def _stamps(cells: list[object]) -> Floats:
     for row in np.flatnonzero(np.isnan(stamps[:, SECONDS])).tolist():  # Such as 8, or a fraction of a day.
         stamps[row, SECONDS] = 60 * minute_of_day(values[row])
     return stamps[codes]
+
+
+def plain_date(cell: object) -> datetime.date | None:
+    """A date, or text like 2024-01-31, for a caller that cannot wait for `read_cell`. None for any other form."""
+    if isinstance(cell, str) and len(cell) == len("2024-01-31") and cell[4] == cell[7] == "-":
+        with suppress(ValueError):
+            cell = datetime.date.fromisoformat(cell)
+    return cell if isinstance(cell, datetime.date) and cell is not pd.NaT and cell.year < 2200 else None
 
 
 def datetimes_if_known(table: Table, role: str) -> np.ndarray:

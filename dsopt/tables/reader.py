@@ -59,10 +59,10 @@ def read_columns(
     except InputError as error:
         raise InputError(placed(error, layout)) from None
     overlooked.report_unused(table, layout, known)
-    if layout.roster:
-        overlooked.report_cancelled(table, layout)
     if layout.one_day:
         overlooked.report_several_dates(table, layout)
+    if layout.roster:
+        overlooked.report_cancelled(table, layout)
     return reading
 
 
@@ -246,7 +246,7 @@ def _is_valid(column: Column, values: np.ndarray) -> Flags:
         case Kind.WINDOW | Kind.TIME_OR_MINUTES:
             return ~np.isnan(values).all(axis=1)
         case Kind.WEEKDAYS:
-            return values.any(axis=1)
+            return values.sum(axis=1) > 0
     valid = np.isfinite(values) & (values >= column.least) & (values <= column.most)
     return valid & (np.floor(values) == values) if column.kind is Kind.COUNT else valid
 

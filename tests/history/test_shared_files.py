@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from dsopt import DataWarning, InputError, plan_rooms, read_cases, read_durations
+from dsopt import DataWarning, InputError, plan_rooms, read_cases, read_durations, read_table
+from dsopt.tables import peek
 
 FILES = Path(__file__).parents[3] / "shared" / "files"
 pytestmark = pytest.mark.skipif(not FILES.exists(), reason="the awkward files are not beside this checkout")
@@ -83,7 +84,7 @@ def test_codes_stay_text_and_a_rooms_table_gets_advice_that_can_be_followed():
     history = read_durations(FILES / "codes.csv", group="Code")
     assert set(history.table["group"]) == {"0110", "81.50"}
     theatre = read_durations(Path(__file__).parents[2] / "data" / "theatre.csv", start="start", end="end")
-    with pytest.warns(DataWarning, match="read as cp932.*save it as") as caught:
+    with pytest.warns(DataWarning, match="read as cp932.*encoding= to dsopt.read_table"):
         plan = plan_rooms(theatre, io.StringIO("Name\nA\nB\n"), FILES / "rooms_cp932.csv", scenarios=100)
-    assert not any("encoding=" in str(warning.message) for warning in caught)
+    assert peek(read_table(FILES / "rooms_cp932.csv", encoding="cp932")).rows.iloc[0, 0].startswith("手術室")
     assert plan.timetable().iloc[0, 0].startswith("手術室")

@@ -3,7 +3,6 @@
 import datetime
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -27,6 +26,7 @@ from dsopt.tables import (
     read_columns,
 )
 from dsopt.tables.cells import as_text, label_key, listed, quoted
+from dsopt.tables.dates import plain_date
 
 MOST_MACHINES = 500
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -137,12 +137,9 @@ def holiday_dates(holidays: DateLike | Iterable[DateLike] | None, dayfirst: bool
 
 
 def one_date(name: str, given: DateLike, dayfirst: bool | None = None) -> int:
-    # The two usual forms are read here, as the reader of every other form takes longer than a booking does.
-    if isinstance(given, str) and len(given) == len("2024-01-31") and given[4] == given[7] == "-":
-        with suppress(ValueError):
-            given = datetime.date.fromisoformat(given)
-    if isinstance(given, datetime.date) and given is not pd.NaT:
-        return given.toordinal() - _EPOCH
+    # The reader of every other form takes longer than a booking does.
+    if date := plain_date(given):
+        return date.toordinal() - _EPOCH
     return int(listed_dates(name, [given], dayfirst)[0])
 
 
