@@ -6,6 +6,8 @@ import pytest
 
 import dsopt
 from dsopt import DataWarning, InputError
+from dsopt.widgets.frame.files import Upload
+from tests.app.support import beside_the_plan, page_of, plan_of
 from tests.planning.bookings.support import (
     DAY,
     MONDAY,
@@ -216,3 +218,17 @@ def test_a_desk_does_a_whole_day_and_hands_it_on(tmp_path):
     booked = pd.read_excel(path, "Bookings", engine="openpyxl")
     assert booked["Request"].tolist() == ["Cy", "at the desk", "at the desk (2)"]
     assert booked["Start"][0] == MONDAY + 4 * DAY and len(plan.ledger) == 10
+
+
+def test_the_apps_page_takes_yesterdays_workbook_and_the_days_changes(tmp_path):
+    path = day_at(request("Ann", visits=5), request("Bob", visits=5), today=0).to_xlsx(
+        tmp_path / "monday.xlsx"
+    )
+    files = {
+        "past": Upload("past.csv", PAST[:10].to_csv(index=False).encode()),
+        "booked": Upload(path.name, path.read_bytes()),
+    }
+    typed = {"today": "2024-01-02", "cancel": "Bob", "closed_machines": "A", "closed_days": "2024-01-03"}
+    page = page_of("bookings", files, machines="2", **typed)
+    assert visits(plan_of(page), "Ann") == [(1, "A"), (2, "B"), (3, "B"), (4, "B")]
+    assert "2024-01-03 to 2024-01-05 on B" in beside_the_plan(page)
