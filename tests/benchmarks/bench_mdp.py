@@ -110,7 +110,7 @@ def bench_tables(count=50, runs=200):
         yield _gain(
             f"{family}: gain of lagrangian over myopic, steady weights",
             tests.loc["lagrangian_steady"],
-            "the best of the named weights, on other instances (mdp.weights)",
+            "no named weights did clearly better, on other instances (mdp.weights)",
         )
         yield _gain(f"{family}: gain of auto over myopic", tests.loc["auto"], "no options", at_least=target)
         yield _gain(

@@ -49,7 +49,7 @@ FAMILIES = {family.__name__: family for family in (allocation, appointments, mdp
 
 
 def solved(problem):
-    return FAMILIES[type(problem).__module__.rpartition(".")[0]].solve(problem).objective
+    return FAMILIES[".".join(type(problem).__module__.split(".")[:2])].solve(problem).objective
 
 
 @pytest.mark.parametrize("case", CASES)

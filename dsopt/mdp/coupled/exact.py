@@ -187,7 +187,7 @@ class _JointModel:
         viable: Flags = np.ones(len(self.start), bool)
         while not np.array_equal(left := self.has_action(), viable):
             viable = left
-            for row, risk in zip(self.rewards, self.expected(1.0 - viable), strict=True):
+            for row, risk in zip(self.rewards, self.expected(np.where(viable, 0.0, 1.0)), strict=True):
                 row[risk > 0] = -np.inf
         return viable
 
