@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -60,7 +60,12 @@ def require(name: str, values: ArrayLike, valid: ArrayLike, rule: str) -> None:
     index = np.unravel_index(np.argmin(valid), valid.shape)
     entry = f"{name}[{', '.join(map(str, index))}]" if index else name
     value = np.broadcast_to(values, valid.shape)[index]
-    raise InputError(f"{entry} is {'NaN' if np.isnan(value) else format(value, 'g')}; it must be {rule}.")
+    raise _refusal(entry, "NaN" if np.isnan(value) else format(value, "g"), f"; it must be {rule}.")
+
+
+def _refusal(name: str, given: str, problem: str) -> InputError:
+    """The error "<name> is <given>", as a finding, so that a form can put its label in place of the name."""
+    return InputError(Finding("bad_argument", problem, argument=name, given=given))
 
 
 def as_array(name: str, value: object, *, nonnegative: bool = False, infinite: bool = False) -> Floats:
@@ -148,7 +153,7 @@ def as_probability(name: str, value: object, *, zero: bool = True, one: bool = T
 def as_count(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
     whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
     if not whole or value < least:
-        raise InputError(f"{name} is {value!r}; it must be a whole number, {least} or more.")
+        raise _refusal(name, repr(value), f"; it must be a whole number, {least} or more.")
     if most is not None:
         require_size(name, int(value), most)
     return int(value)
@@ -157,7 +162,7 @@ def as_count(name: str, value: Any, *, least: int = 1, most: int | None = None) 
 def require_size(what: str, size: int, most: int, remedy: str = "") -> None:
     """Refuse a size past its limit, before anything large is built. `what` reads like 'scenarios × jobs'."""
     if size > most:
-        raise InputError(f"{what} is {size:,}; the limit is {most:,}. {remedy}".rstrip())
+        raise _refusal(what, f"{size:,}", f"; the limit is {most:,}. {remedy}".rstrip())
 
 
 def as_whole(name: str, array: Floats) -> Ints:

@@ -101,6 +101,11 @@ class Finding(str):
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, object]]:
         return (), dict(vars(self))
 
+    @property
+    def control(self) -> str:
+        """The argument without any index: jobs[2] is typed into the one control for jobs."""
+        return self.argument.partition("[")[0]
+
     def but(self, **changes: object) -> "Finding":
         """A copy with some fields changed."""
         return Finding(**(vars(self) | changes))
@@ -111,7 +116,7 @@ class Finding(str):
         """The wording for a form whose controls have these `labels`, by argument. `shown` words a control's value."""
         usable = [x for x in self.remedies if set(x.arguments) <= labels.keys()]
         advice = [remedy.on_a_page(labels, shown) for remedy in usable] or [self.otherwise]
-        name = f"“{labels[self.argument]}”" if self.argument in labels else self.argument
+        name = f"“{labels[self.control]}”" if self.control in labels else self.argument
         return _worded(self.source, name, self.given, self.problem, advice)
 
 

@@ -200,7 +200,8 @@ def _group_numbers(names: list[str], jobs: Jobs, cited: Sequence[str]) -> list[i
             for place, job in enumerate(given)
         ]
     if not wanted:
-        raise InputError("jobs is empty; it must be a count, or a list with the group of each job.")
+        problem = "; it must be a count, or a list with the group of each job."
+        raise InputError(Finding("bad_argument", problem, argument="jobs", given="empty"))
     return wanted
 
 
@@ -240,9 +241,12 @@ def _group_number(names: list[str], job: object, cited: str) -> int:
     if not known:
         python = "Pass group= to read_durations, or give the jobs no groups: a count will do for jobs."
         remedy = Remedy("group", what="the column that has such values", python=python)
-        problem = f"{cited} is {job!r}, but the history has no groups."
-        raise InputError(Finding("no_groups", problem, remedy, table="history", call="dsopt.read_durations"))
-    raise InputError(
-        f"{cited} is {job!r}, which is no group in the history; it must be one of "
+        problem = ", but the history has no groups."
+        raise InputError(
+            Finding("no_groups", problem, remedy, argument=cited, given=repr(job), table="history")
+        )
+    problem = (
+        ", which is no group in the history; it must be one of "
         f"{listed([quoted(x) for x in known], 20)}, or else empty for any group.{suggestion(name, known)}"
     )
+    raise InputError(Finding("unknown_group", problem, argument=cited, given=repr(job)))

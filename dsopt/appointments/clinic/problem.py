@@ -25,7 +25,7 @@ from dsopt.arguments import (
     require_type,
     set_fields,
 )
-from dsopt.errors import InputError
+from dsopt.errors import Finding, InputError
 from dsopt.uncertainty import MeanVariance, Scenarios
 
 MOST_PEOPLE = 200
@@ -249,17 +249,21 @@ def _as_breaks(breaks: ArrayLike | None, horizon: float) -> Floats:
     require_size("The number of breaks", len(pairs), _MOST_BREAKS)
     for start, end in pairs:
         if not 0 <= start < end <= horizon:
-            raise InputError(
-                f"breaks has one from minute {start:g} to {end:g}; a break is (start, end), and must end after "
-                f"it starts, between 0 and the horizon of {horizon:g}."
+            raise _bad_breaks(
+                f"One of the breaks is from minute {start:g} to {end:g} after opening; it must end after it starts, "
+                f"and lie within the day's {horizon:g} minutes."
             )
     pairs = pairs[np.argsort(pairs[:, 0])]
     for one, other in pairwise(pairs):
         if other[0] < one[1]:
-            raise InputError(
-                f"breaks overlap: one is from minute {one[0]:g} to {one[1]:g}, and another from {other[0]:g} "
-                f"to {other[1]:g}. Join them into one."
+            raise _bad_breaks(
+                f"Two breaks overlap: one is from minute {one[0]:g} to {one[1]:g} after opening, and another from "
+                f"{other[0]:g} to {other[1]:g}. Join them into one."
             )
     if np.diff(pairs).sum() >= horizon:
-        raise InputError("breaks fill the whole day; they must leave some time for work.")
+        raise _bad_breaks("The breaks fill the whole day; they must leave some time for work.")
     return read_only(pairs)
+
+
+def _bad_breaks(problem: str) -> InputError:
+    return InputError(Finding("bad_breaks", problem, argument="breaks"))
