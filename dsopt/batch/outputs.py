@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import sys
 import tempfile
 from functools import cache
 from html import escape
@@ -79,13 +80,18 @@ def show_figure(name: str, figure: "Figure | Axes") -> None:
 
 
 def output_path(name: str) -> Path:
-    """Where to save a further file: in the run's folder under `dsopt run`, else in a temporary folder."""
+    """Where to save a further file: in the run's folder under `dsopt run`, else in a temporary folder.
+
+    Nobody would find the temporary folder, so a notebook then shows the path.
+    """
     for part in name.split("/") if isinstance(name, str) else [name]:
         _check_name(part)
     if name == RUN_RECORD:
         raise InputError(f"name is {name!r}, which is the run's own record; choose another")
     path = Path(os.environ.get(FOLDER_VARIABLE) or _scratch_folder(), name)
     path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.environ.get(FOLDER_VARIABLE) and "ipykernel" in sys.modules:
+        show_text(f"{name} is saved as {path}. That folder is temporary, so copy what you want to keep.")
     return path
 
 
