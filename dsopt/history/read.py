@@ -8,7 +8,7 @@ from dsopt.history.durations.assemble import assemble
 from dsopt.history.durations.part import read_part
 from dsopt.history.durations.settings import DURATIONS, MINUTES_UNLESS_STATED, chosen_of
 from dsopt.history.history import History
-from dsopt.tables import FileOptions, TableLike, peek, read_table
+from dsopt.tables import FileOptions, TableLike, read_table
 from dsopt.tables.options import Sheets, Where
 from dsopt.tables.pieces import read_each
 from dsopt.tables.reader import require_known
@@ -82,8 +82,3 @@ def read_durations(
     for doubt in history.understood.warnings if history.understood else ():
         warnings.warn(doubt, DataWarning, stacklevel=2)
     return history
-
-
-def read_headings(path: TableLike, **options: object) -> list[str]:
-    """The columns that a file offers to `read_durations`."""
-    return peek(read_table(path, **options), DURATIONS).headings

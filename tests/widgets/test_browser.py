@@ -280,10 +280,10 @@ def test_an_upload_becomes_a_download_and_its_text_stays_text(open_panel):
     upload(panel, "<i>week $1$.csv", odd_history())
     expect(panel.root.locator(".dsopt-trouble")).to_contain_text("<b>took</b> $x$")
 
-    panel.control("Duration column").locator("select").select_option("<b>took</b> $x$")
-    panel.control("Kind-of-job column").locator("select").select_option("kind")
-    panel.type("Jobs", ", ".join(MARKUP))
-    panel.type("Horizon (min)", "60")
+    panel.control("Duration").locator("select").select_option("<b>took</b> $x$")
+    panel.control("Kind of visit").locator("select").select_option("kind")
+    panel.type("People to book", ", ".join(MARKUP))
+    panel.type("Length of the day (min)", "60")
     assert panel.shows("group='kind'", f"jobs={list(MARKUP)}", "horizon=60.0")["durations"] == 120
     expect(panel.root.locator(".dsopt-warning").first).to_contain_text("<u>soon</u>")
     expect(panel.root.locator(".dsopt-file")).to_have_text("<i>week $1$.csv")

@@ -31,10 +31,11 @@ def test_every_explorer_is_covered():
 @pytest.mark.filterwarnings("ignore::dsopt.DsoptWarning")
 @pytest.mark.parametrize("name", MOVES)
 def test_a_move_leaves_a_trace_and_the_code_shown_reproduces_it(name, monkeypatch, capsys):
-    module, traces, figures = import_module(f"dsopt.widgets.{name}"), [], plt.get_fignums()
+    module = import_module(getattr(widgets, f"explore_{name}").__module__)
+    subject, traces, figures = module._SUBJECT, [], plt.get_fignums()
 
     def draw(figure, answer, previous):
-        module._draw(figure, answer, previous)
+        subject.draw(figure, answer, previous)
         traces.append(figure.findobj(lambda artist: artist.get_gid() == "previous"))
 
     monkeypatch.setattr(module, "_SUBJECT", replace(module._SUBJECT, draw=draw))
@@ -55,9 +56,10 @@ def test_a_move_leaves_a_trace_and_the_code_shown_reproduces_it(name, monkeypatc
 
     names = {}
     exec(explorer.script, names)
-    assert name == "your_day" or capsys.readouterr().out.splitlines() == tiles_of(explorer)
-    computed = [field for field in module._Answer._fields if field not in module._Answer._field_defaults]
-    answer = module._Answer(*(names[field] for field in computed))
+    assert capsys.readouterr().out.splitlines() == tiles_of(explorer)
+    kind = type(explorer._view.solved.answer)
+    computed = [field for field in kind._fields if field not in kind._field_defaults]
+    answer = kind(*(names[field] for field in computed))
     facts = {key: fact.value for key, fact in module._describe(answer).facts.items()}
     assert facts == pytest.approx(explorer.facts)
 

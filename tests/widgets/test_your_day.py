@@ -14,7 +14,7 @@ import dsopt
 from dsopt import widgets
 from dsopt.batch import sample_path
 from dsopt.export import write_xlsx
-from dsopt.widgets.your_day import _jobs_text, jobs_of
+from dsopt.widgets.your_day.form import jobs_of, jobs_text
 from tests.widgets.support import MARKUP, html_of, odd_history
 
 SMALL = {"jobs": 3, "horizon": 60}
@@ -36,7 +36,7 @@ def upload(explorer, name, content):
 
 
 def offered(explorer):
-    return [value for _, value in find(explorer, ipywidgets.Dropdown, "Duration column").options if value]
+    return [value for _, value in find(explorer, ipywidgets.Dropdown, "Duration").options if value]
 
 
 def downloaded(explorer, name):
@@ -49,7 +49,7 @@ def test_an_upload_is_planned_as_plan_day_would_and_its_text_stays_text(tmp_path
     with warnings.catch_warnings(record=True) as leaked:
         upload(explorer, name, odd_history())
         assert offered(explorer) == ["kind", "<b>took</b> $x$"]
-        assert "Set “Duration column”" in explorer.message
+        assert "“Duration”" in explorer.message
         explorer.update(duration="<b>took</b> $x$", group="kind", jobs=MARKUP)
     assert leaked == []
     assert "Dropped 1 of 121 rows" in explorer.message
@@ -69,6 +69,7 @@ def test_an_upload_is_planned_as_plan_day_would_and_its_text_stays_text(tmp_path
     monkeypatch.chdir(tmp_path)
     upload(explorer, "week.csv", odd_history())
     assert list(tmp_path.iterdir()) == []
+    assert f"put week.csv in the folder {tmp_path}" in html_of(explorer)
     (tmp_path / "week.csv").write_bytes(odd_history())
     names = {}
     with pytest.warns(dsopt.DataWarning):
@@ -99,7 +100,7 @@ def test_a_file_that_changes_on_disk_is_read_again(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "said"),
-    [(b"", "empty"), (b"PK\x03\x04cut short", "XLSX"), (b"duration\n1:30\n2:10\n", "“1:30 is read as”")],
+    [(b"", "empty"), (b"PK\x03\x04cut short", "XLSX"), (b"duration\n1:30\n2:10\n", "“A length of 1:30 is”")],
 )
 def test_what_is_wrong_with_a_file_is_said_in_the_widget(content, said, tmp_path):
     explorer = widgets.explore_your_day(tmp_path / "missing.csv")
@@ -112,10 +113,10 @@ def test_what_is_wrong_with_a_file_is_said_in_the_widget(content, said, tmp_path
 @pytest.mark.parametrize(
     ("label", "text", "said"),
     [
-        ("Jobs", "0", "“Jobs” is 0"),
-        ("Jobs", "", "“Jobs” is empty"),
-        ("Jobs", "nwe", "'new'"),
-        ("Opens at", "noonish", "“Opens at” is"),
+        ("People to book", "0", "“People to book” is 0"),
+        ("People to book", "", "“People to book” is empty"),
+        ("People to book", "nwe", "'new'"),
+        ("First appointment", "noonish", "“First appointment” is"),
     ],
 )
 def test_what_is_typed_wrongly_is_said_in_the_widget(label, text, said):
@@ -132,7 +133,7 @@ def test_the_sample_is_not_forgiven_a_failing_first_view():
 
 @pytest.mark.parametrize("jobs", [7, ["7"], ["7", "8"], ["hip, left", 'the "long" one', None], [None]])
 def test_a_list_of_jobs_survives_its_text_box(jobs):
-    assert jobs_of(_jobs_text("jobs", jobs)) == jobs
+    assert jobs_of(jobs_text("jobs", jobs)) == jobs
 
 
 def test_a_file_in_seconds_is_flagged_above_the_picture_in_the_controls_own_words():
@@ -141,7 +142,7 @@ def test_a_file_in_seconds_is_flagged_above_the_picture_in_the_controls_own_word
     alert = explorer._view.solved.reading.alert
     assert alert.startswith("Read 134 durations from 'Took'")
     assert "Seconds taken as" in alert
-    assert "set “Its numbers are” to" in alert
+    assert "Under “Plain numbers are”, choose “seconds”" in alert
     assert not re.search(r"\w=|_cost", explorer.message)
     explorer.update(unit="s")
     assert explorer.facts["wait"] < 5
@@ -155,4 +156,11 @@ def test_a_list_of_people_absences_and_breaks_reach_the_plan():
     assert "predicted from: age" in html_of(explorer)
     assert "P902" in html_of(explorer)
     explorer.update(breaks=["9:30-9:45", "9:40-10:00"])
-    assert explorer.message.startswith("“Breaks” overlap")
+    assert explorer.message.startswith("Two breaks overlap")
+
+
+def test_breaks_are_typed_as_in_the_app():
+    explorer = widgets.explore_your_day(jobs=3, horizon=180)
+    find(explorer, ipywidgets.Text, "Breaks").value = "10.00-10.15"
+    assert explorer.wait(120)
+    assert explorer.settings["breaks"] == ["10:00-10:15"]
