@@ -35,7 +35,7 @@ bench-page: $(READY)  ## Take the last results into docs/benchmarks.csv, and rew
 	$(BIN)/python -m docs.benchmark_page
 
 api: $(READY)  ## Rewrite docs/api.md and the manual's tables of methods
-	$(BIN)/python docs/generate.py api methods
+	$(BIN)/python docs/generate.py api app methods
 
 # The sources allow two hours a run. These limits and counts fit two cores, and an interrupted study resumes.
 PAPER := $(BIN)/dsopt run --profile paper --out runs/paper

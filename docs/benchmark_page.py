@@ -28,7 +28,7 @@ SECTIONS = {
     "coupled.small_queues coupled.small_cancellations coupled.small_others coupled.large "
     "coupled.relaxation coupled.decision coupled.scale bookings.clinics "
     "queueing.proofs",
-    "Working with dsopt": "widgets.redraw widgets.browser first_use.compiling",
+    "Working with dsopt": "widgets.redraw widgets.browser app.overhead first_use.compiling",
 }
 PLOTTED = ("bounds.sparse", "bounds.interval", "bounds.large_sdp", "bounds.networks", "queueing.stages")
 # Rows that only the CSV file has.

@@ -1,4 +1,4 @@
-"""Rewrite the generated part of a page: `python docs/generate.py api|methods|replication`.
+"""Rewrite the generated part of a page: `python docs/generate.py api|app|methods|replication`.
 
 What stands above the marker in each page is written by hand and kept.
 """
@@ -21,6 +21,9 @@ import nbformat
 
 from dsopt.batch.parameters import declared_parameters
 from dsopt.batch.recorded import FOLDER, INDEX
+from dsopt.planning.catalogue import planners
+from dsopt.planning.planner import Setting
+from dsopt.planning.typed import as_typed
 
 ROOT = Path(__file__).parents[1]
 MARKER = "<!-- Below this line the page is written by a script in docs/. Do not edit it by hand. -->"
@@ -157,8 +160,32 @@ def with_methods(family: str) -> str:
     return before + marker + method_table(family) + "\n" + re.sub(r"\A(\|.*\n)*", "", after)
 
 
+def planner_settings() -> str:
+    """For each tab of the app, its controls beside the notebook's parameters."""
+    parts = []
+    for planner in planners():
+        rows = [
+            (f"{x.label} (file)", f"`{x.name}`", "needed" if x.required else "", x.help)
+            for x in planner.tables
+        ]
+        defaults = {name: setting.default for name, setting in planner.settings.items()}
+        rows += [
+            (x.full_label, f"`{x.name}`", _as_on_the_page(x, defaults), x.help)
+            for x in planner.settings.values()
+        ]
+        controls = table(["Control", "Parameter", "Starts at", "Meaning"], rows)
+        parts.append(f"### {planner.title}\n\nThe notebook is `{planner.notebook}`.\n\n{controls}")
+    return "\n\n".join(parts)
+
+
+def _as_on_the_page(setting: Setting, defaults: dict[str, object]) -> str:
+    if isinstance(setting.default, dict):
+        return ", ".join(f"{key} {number}" for key, number in setting.default.items())
+    return str(setting.default) if setting.keys else as_typed(setting, setting.default, defaults)
+
+
 FAMILIES = sorted(path.parent.name for path in (ROOT / "dsopt").glob("*/methods.py"))
-PAGES = {"api": api, "replication": replication}
+PAGES = {"api": api, "app": planner_settings, "replication": replication}
 
 
 def page(name: str) -> str:

@@ -43,7 +43,7 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-@pytest.mark.parametrize("name", ["api", "replication"])
+@pytest.mark.parametrize("name", ["api", "app", "replication"])
 def test_the_generated_pages_are_current(name):
     """Refresh one with `python docs/generate.py NAME`."""
     generated = runpy.run_path(str(ROOT / "docs" / "generate.py"))["page"](name)

@@ -36,7 +36,9 @@ class BoxField(Labelled):
     def follow(self, tables: Mapping[str, object], overridden_by: str) -> None:
         """Only what counts can be edited. `overridden_by` names the file that takes this setting's place."""
         self.control.disabled = bool(overridden_by)
-        self.set_hint(f"Not used: {overridden_by} says this." if overridden_by else self.setting.help)
+        self.set_hint(
+            f"Not used, as {overridden_by} takes its place." if overridden_by else self.setting.help
+        )
 
     def shown(self, value: object) -> str:
         try:

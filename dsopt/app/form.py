@@ -22,7 +22,7 @@ class Inputs(NamedTuple):
     tables: dict[str, object]
     values: dict[str, object]
     notes: list[Finding]
-    proposed: str
+    proposed: list[str]
 
 
 class Form(ipywidgets.VBox):
@@ -60,7 +60,7 @@ class Form(ipywidgets.VBox):
             if name not in overridden:
                 values[name], said = field.read(values)
                 notes += said
-        proposed = " ".join(filter(None, (table_step.proposals() for table_step in self.steps.values())))
+        proposed = [said for table_step in self.steps.values() if (said := table_step.proposals())]
         return Inputs(tables, values, [*self._not_loaded, *notes], proposed)
 
     def put(self, values: Mapping[str, object]) -> list[str]:

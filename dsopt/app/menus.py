@@ -44,7 +44,7 @@ class Several(Labelled):
 
     def __init__(self, label: str, changed: Callable[[], None]) -> None:
         control = ipywidgets.SelectMultiple(rows=_ROWS_SHOWN)
-        super().__init__(label, control, "Hold Ctrl or Shift to choose several, or none.")
+        super().__init__(label, control)
         control.observe(lambda _: changed(), "value")
 
     @property
@@ -58,6 +58,8 @@ class Several(Labelled):
             if self.control.options != options:
                 self.control.options = options
             self.control.value = tuple(map(str, picked))
+        # The list shows only a few of its rows at a time.
+        self.set_hint(f"Chosen: {', '.join(self.control.value) or 'none'}. Hold Ctrl to add or remove one.")
 
 
 class RowFilter(Field):

@@ -1,13 +1,31 @@
 """What a page shows once there is a plan: its downloads and report, and a curve to pick a point from."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 
 import ipywidgets
 
+from dsopt.app.form import Inputs
 from dsopt.app.parts import set_class, set_visible, text
-from dsopt.export.report import figure_html
+from dsopt.errors import Finding, as_finding
+from dsopt.export.handout import Handout, Section
+from dsopt.export.report import figure_html, report_body
 from dsopt.planning.planner import Curve, Point
+
+
+def beside_the_plan(handout: Handout, notes: Sequence[str], inputs: Inputs) -> tuple[list[Finding], str]:
+    """The findings that the user can act on, to stand first with their controls, and the report with the rest."""
+    findings = [as_finding(note) for note in notes]
+    urgent = [*inputs.notes, *(finding for finding in findings if finding.remedies)]
+    said = {finding.on_a_page({}) for finding in urgent}
+    cautions = [caution for caution in handout.cautions if caution not in said]
+    others = [x for finding in findings if (x := finding.on_a_page({})) not in (*said, *cautions)]
+    assumed = "\n".join([*inputs.proposed, *others])
+    front = [Section("What was assumed", text=assumed)] if assumed else []
+    unsaid = [note for note in handout.notes if note not in (*said, *others)]
+    shown = replace(handout, cautions=cautions, front=[*front, *handout.timetables], notes=unsaid)
+    return urgent, report_body(shown, level=3)
 
 
 class CurvePicker(ipywidgets.VBox):

@@ -2,34 +2,25 @@
 
 import datetime
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from typing import NamedTuple
 
 import ipywidgets
 
 from dsopt.app.fields import field_for
 from dsopt.app.form import Form, Inputs
-from dsopt.app.outcome import CurvePicker, Outcome
+from dsopt.app.outcome import CurvePicker, Outcome, beside_the_plan
 from dsopt.app.parts import message, row, set_visible, step, text, trouble_of, upload_button, worded
 from dsopt.app.saved import read_settings, settings_file
 from dsopt.app.task import Run, Task
 from dsopt.batch import sample_path
-from dsopt.errors import Finding, InputError, as_finding
+from dsopt.errors import Finding, InputError
 from dsopt.export.handout import Handout
-from dsopt.export.report import report_body, report_bytes, section_html
+from dsopt.export.report import report_bytes, section_html
 from dsopt.export.workbook import workbook_bytes
 from dsopt.planning.plan import Plan, completed
 from dsopt.planning.planner import DATE, Planner, Point, Question
 from dsopt.widgets.frame.files import Upload, bytes_link, on_upload
-
-
-def _handout(plan: Plan) -> Handout:
-    if isinstance(plan, Plan):
-        return plan.handout()
-    folder = type(plan).__module__.rpartition(".")[0]
-    return import_module(f"{folder}.handout").handout_of(plan, *([plan.opens] if "day" in folder else []))
 
 
 class _Made(NamedTuple):
@@ -54,7 +45,8 @@ class PlannerPage(ipywidgets.VBox):
         self._later: list[Upload] = []
         self._later_shown = ipywidgets.HTML()
         self._picking = False
-        self._afterwards = ipywidgets.VBox([self.curve, *self.questions, self._backtest_step()])
+        self._testing = self._backtest_step()
+        self._afterwards = ipywidgets.VBox([self.curve, *self.questions, self._testing])
         self.form = Form(planner, self._withdraw)
         self.loaded = ipywidgets.HTML(message("hint", "Settings are saved with the downloads of a plan."))
         self.loaded.add_class("dsopt-live")
@@ -152,22 +144,15 @@ class PlannerPage(ipywidgets.VBox):
         plan = self.planner.run(inputs.tables, inputs.values)
         run.search_is_over()
         made = _Made(plan, inputs.values.get(DATE.name), settings)
-        handout = completed(_handout(plan), made.date, None)
+        handout = completed(plan.handout(), made.date, None)
         downloads = self._downloads(made, handout)
-        # What the user can act on stands first, with its controls. The rest is the report's to say.
-        notes = [as_finding(note) for note in plan.notes]
-        urgent = [*inputs.notes, *(note for note in notes if note.remedies)]
-        others = [note.on_a_page({}) for note in notes if not note.remedies]
-        said = {note.on_a_page({}) for note in urgent}
-        cautions = [x for x in dict.fromkeys([*handout.cautions, *others]) if x not in said]
-        report = report_body(replace(handout, cautions=cautions), level=3)
+        urgent, report = beside_the_plan(handout, plan.notes, inputs)
 
         def show() -> None:
             self.made = made
             words = dict.fromkeys(self.form.words(note) for note in urgent)
-            warned = "".join(message("warning", x) for x in words)
-            proposed = message("hint", f"Columns that were proposed for you. {inputs.proposed}")
-            self.outcome.show(downloads, warned + (proposed if inputs.proposed else "") + report)
+            self.outcome.show(downloads, "".join(message("warning", x) for x in words) + report)
+            set_visible(self._testing, type(plan).backtest is not Plan.backtest)
             set_visible(self._afterwards, True)
 
         run.publish(show)
@@ -198,7 +183,7 @@ class PlannerPage(ipywidgets.VBox):
         def work(run: Run) -> str:
             check = made.plan.backtest(later)
             run.search_is_over()
-            handout = completed(_handout(made.plan), made.date, check)
+            handout = completed(made.plan.handout(), made.date, check)
             downloads = self._downloads(made, handout)
             section = section_html(check.section(), handout.formats, level=3)
             run.publish(lambda: setattr(self.outcome.downloads, "value", downloads))

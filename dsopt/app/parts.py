@@ -89,7 +89,7 @@ class Labelled(Field):
 
 def worded(finding: Finding, fields: Mapping[str, Field], labels: Mapping[str, str]) -> str:
     """A finding in the page's words. `fields` and their `labels` are by argument, and those that it names light up."""
-    for name in (finding.argument, *(name for remedy in finding.remedies for name in remedy.arguments)):
+    for name in (finding.control, *(name for remedy in finding.remedies for name in remedy.arguments)):
         if name in fields:
             fields[name].point_at(True)
     return finding.on_a_page(labels, lambda name, value: fields[name].shown(value))

@@ -110,11 +110,11 @@ class TableStep(Field):
     def proposals(self) -> str:
         """The columns that are used because they looked likely, in words."""
         proposed = [
-            f"{listed([quoted(x) for x in headings_in(self.choices[name])])} as “{menu.label}”"
+            f"{listed([quoted(x) for x in headings_in(self.choices[name])])} taken as “{menu.label}”"
             for name, menu in self.controls.menus.items()
             if name in self.choices and name not in self._settled
         ]
-        return f"{self.label}: {'; '.join(proposed)}." if proposed and self.files else ""
+        return f"In {self.files[0].name}: {'; '.join(proposed)}." if proposed and self.files else ""
 
     def _chosen(self, name: str) -> None:
         self._settled.add(name)

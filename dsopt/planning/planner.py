@@ -12,7 +12,7 @@ from typing import NamedTuple
 from dsopt.export.handout import Chart
 from dsopt.history import read_durations
 from dsopt.planning.plan import Plan
-from dsopt.tables import Layout, TableLike, Taken, read_table
+from dsopt.tables import Layout, TableFile, TableLike, Taken, read_table
 
 
 class Kind(Enum):
@@ -238,7 +238,6 @@ def history_table(label: str, help: str, *, group: str, sample: str, shared_with
     )
 
 
-def as_uploaded(file: TableLike, **choices: object) -> TableLike:
+def as_uploaded(file: TableLike, **choices: object) -> TableFile:
     """The reader of a table that the planner's function reads itself."""
-    table = read_table(file, **choices)
-    return table if choices else file
+    return read_table(file, **choices)

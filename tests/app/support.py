@@ -14,7 +14,7 @@ from dsopt.widgets.frame.files import Upload
 
 PLANNERS = {planner.file_name: planner for planner in planners()}
 # How Python's wording gives itself away: name=, a function, or a name with an underscore.
-PYTHON = re.compile(r"\b[a-z_]+=|dsopt\.\w|\b[Pp]ass |\b(read|plan)_[a-z]+|\b[a-z]+_(cost|limit)\b")
+PYTHON = re.compile(r"\b[a-z_]+=|dsopt\.\w|\b[Pp]ass |\b(read|plan)_[a-z]+|\b[a-z]+_(cost|limit)\b|\w\[\d")
 
 
 def sample(name, rows=None):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from dsopt.errors import InputError
 from dsopt.history import History
 from dsopt.planning.planner import (
     DATE,
@@ -22,11 +23,21 @@ from dsopt.planning.rooms.plan import RoomPlan
 from dsopt.planning.rooms.recommend import plan_rooms
 from dsopt.planning.rooms.record import LEAST_OVERTIME
 from dsopt.planning.wording import counted
+from dsopt.tables import TableFile, read_columns
 
 
 def _plan(file: History, cases: Cases, **settings: object) -> RoomPlan:
     given = {name: value for name, value in settings.items() if value is not None}
     return plan_rooms(file, cases, **given)  # type: ignore[arg-type]
+
+
+def _told_by(rooms: TableFile) -> list[str]:
+    """The settings that a table gives for every room."""
+    try:
+        table = read_columns(rooms, ROOMS)
+    except InputError:  # Planning reads it again, and says what is wrong.
+        return []
+    return [name for name in ("opens", "closes", "cost", "reserve") if table.filled[name].all()]
 
 
 def _curve(plan: RoomPlan, values: Mapping[str, object]) -> Curve | None:
@@ -102,6 +113,7 @@ _TABLES = (
         layout=ROOMS,
         options="rooms_options",
         sample="service_rooms.csv",
+        overrides=_told_by,
     ),
 )
 
