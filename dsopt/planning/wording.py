@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dsopt.errors import InputError
 from dsopt.estimate import Estimate
 from dsopt.export.handout import BETTER, WORSE, Change
+from dsopt.tables.options import refused
 from dsopt.tables.stamps import minute_of_day
 
 
@@ -41,7 +41,7 @@ def opening_minute(opens: str | datetime.time) -> float:
     """Minutes since midnight."""
     minute = minute_of_day(opens)
     if np.isnan(minute):
-        raise InputError(f"opens is {opens!r}; it must be a time of day, such as '08:30' or '1:30 PM'.")
+        raise refused("opens", opens, "; it must be a time of day, such as '08:30' or '1:30 PM'.")
     return minute
 
 
