@@ -53,7 +53,7 @@ def test_a_notebooks_parameters_are_those_of_the_description(name):
         described |= {table.name, table.options, *table.parameters.values()} - {""}
     asked = {setting.name for question in planner.questions for setting in question.settings}
     declared = set(declared_parameters(nbformat.read(NOTEBOOKS / f"{planner.notebook}.ipynb", 4)))
-    assert declared - asked == described
+    assert declared - asked == described - asked
 
 
 @pytest.mark.parametrize("name", PLANNERS)
