@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,7 +82,8 @@ def evaluate(
     opened = np.unique(servers)
     mean, std, worst, rounding = np.zeros((4, problem.servers))
     for server in opened:
-        durations, jobs = problem.durations_on(server), np.flatnonzero(servers == server)
+        durations = problem.durations_on(server)
+        jobs = np.flatnonzero(servers == server)
         mean[server] = durations.mean[jobs].sum()
         block = durations.cov[np.ix_(jobs, jobs)]
         std[server] = math.sqrt(block.sum()) if block.sum() > 1e-14 * block.trace() else 0.0
@@ -132,7 +133,7 @@ def _worst_risk(durations: Durations, room: float, std: float) -> float:
     return variance / (variance + (margin - shift) ** 2)
 
 
-def _tables(problem: Problem, samples: Any) -> list[Scenarios]:
+def _tables(problem: Problem, samples: object) -> list[Scenarios]:
     """The sample days of each server."""
     if isinstance(samples, Scenarios):
         tables = [samples] * problem.servers

@@ -41,7 +41,8 @@ def formulate(problem: Problem) -> Formulation[Allocation]:
         opened <= cp.sum(assign, axis=1),
     ]
     for server, capacity in enumerate(problem.capacity):
-        known, jobs = problem.durations_on(server), assign[server]
+        known = problem.durations_on(server)
+        jobs = assign[server]
         kappa = kappa_at(known, problem.risk[server])
         if (everything := known.mean.sum() + kappa * known.std.sum()) <= capacity:
             continue

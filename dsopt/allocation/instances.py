@@ -16,8 +16,10 @@ from dsopt.uncertainty import MeanCovariance
 __all__ = ["CAPACITY", "MIXES", "SERVERS", "Jobs", "independent", "job_mix"]
 
 MIXES = ("eq", "ll", "hl", "lh", "hh")
-CAPACITY, SERVERS = 480.0, 6
-_MOST_JOBS, _MOST_DURATIONS = 5_000, 100_000_000
+CAPACITY = 480.0
+SERVERS = 6
+_MOST_JOBS = 5_000
+_MOST_DURATIONS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,8 @@ class Jobs(StaysReadOnly):
     def sample(self, days: int, *, shape: str = "gamma", seed: int = 0) -> Floats:
         """Days × jobs, from a "gamma" or a "lognormal" distribution with the true moments."""
         rng = np.random.default_rng([as_count("seed", seed, least=0), 1])
-        size, squared = (as_count("days", days), len(self.mean)), (self.std / self.mean) ** 2
+        size = (as_count("days", days), len(self.mean))
+        squared = (self.std / self.mean) ** 2
         require_size("days × jobs", size[0] * size[1], _MOST_DURATIONS)
         if as_choice("shape", shape, ("gamma", "lognormal")) == "gamma":
             return rng.gamma(1 / squared, self.mean * squared, size)

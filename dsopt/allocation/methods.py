@@ -9,7 +9,8 @@ from dsopt.uncertainty import Gaussian
 
 _SLIDES = "Zhang, Shen and Erdogan"
 _MOST_COEFFICIENTS = 2_000_000
-_LARGEST_RANK, _MOST_PAIRS = 60, 200_000
+_LARGEST_RANK = 60
+_MOST_PAIRS = 200_000
 _ON = Option(True, lambda name, value: as_flag(f"options[{name!r}]", value))
 
 

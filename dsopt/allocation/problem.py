@@ -37,7 +37,8 @@ from dsopt.uncertainty import DelageYe, Gaussian, MeanCovariance
 
 Durations = Gaussian | MeanCovariance | DelageYe
 _KINDS = (Gaussian, MeanCovariance, DelageYe)
-MOST_SERVERS, _MOST_PAIRS = 5_000, 10_000_000
+MOST_SERVERS = 5_000
+_MOST_PAIRS = 10_000_000
 
 
 def gammas(durations: Durations) -> tuple[float, float]:

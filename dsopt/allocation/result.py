@@ -27,7 +27,8 @@ class Findings:
         self.bound = 0.0
         self.solver = ""
         self.message = ""
-        self._servers, self._limits = servers, limits
+        self._servers = servers
+        self._limits = limits
 
     @property
     def settled(self) -> bool:
@@ -40,7 +41,8 @@ class Findings:
         cost = float(self._servers.cost[np.unique(assignment)].sum())
         if cost > self.cost * (1 + 1e-12) or self._servers.overloaded(assignment):
             return False
-        self.assignment, self.cost = assignment.copy(), cost
+        self.assignment = assignment.copy()
+        self.cost = cost
         self._limits.record(self.cost, min(self.bound, self.cost))
         return True
 

@@ -13,7 +13,8 @@ from dsopt.result import Check
 from dsopt.uncertainty import Scenarios
 
 # Weights that add up to the cap may pass it by rounding, and a worst case comes from a solver.
-_SAMPLE_ROUNDING, _SOLVER_ROUNDING = 1e-11, 1e-6
+_SAMPLE_ROUNDING = 1e-11
+_SOLVER_ROUNDING = 1e-6
 
 
 def check(problem: Problem, decision: Schedule | WorstCase | ArrayLike) -> Check:
@@ -33,7 +34,8 @@ def check(problem: Problem, decision: Schedule | WorstCase | ArrayLike) -> Check
         return Check(False, None, str(error))
     objective, caveat = _cost(problem, arrivals)
     if problem.risk is not None:
-        chance, sampled = overtime_risk(problem, arrivals), isinstance(problem.durations, Scenarios)
+        chance = overtime_risk(problem, arrivals)
+        sampled = isinstance(problem.durations, Scenarios)
         if chance > problem.risk + (_SAMPLE_ROUNDING if sampled else _SOLVER_ROUNDING):
             kind = "chance" if sampled else "worst-case chance"
             return Check(

@@ -100,7 +100,8 @@ def evaluate(problem: Problem, arrivals: ArrayLike, samples: ArrayLike | Scenari
 
 def _play(problem: Problem, arrivals: Floats, days: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     waits = np.empty(days.shape)
-    free, idle = np.zeros(len(days)), np.zeros(len(days))
+    free = np.zeros(len(days))
+    idle = np.zeros(len(days))
     for person, arrival in enumerate(arrivals):
         start = np.maximum(free, arrival)
         waits[:, person] = start - arrival

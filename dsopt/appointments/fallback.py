@@ -48,7 +48,8 @@ def or_equal_slots(problem: Problem, answer: Answer, limits: Limits) -> Answer:
     answer = with_quick_guarantee(problem, answer, answer.arrivals)
     if problem.risk is not None and not limits.stopped:
         return answer  # The gap is the cap's doing.
-    arrivals, model = equal_slots(problem), choose_model(problem, "auto")
+    arrivals = equal_slots(problem)
+    model = choose_model(problem, "auto")
     rule = Answer(solver=OWN)
     seconds = None if limits.time_limit is None else max(limits.time_limit + _GRACE - limits.seconds, 0.0)
     with Limits(time_limit=seconds, gap=limits.gap, progress=False) as grace:

@@ -106,7 +106,8 @@ def _replay(problem: Problem, delay: cp.Variable, arrivals: Floats) -> None:
 
 
 def _require_compact(problem: Problem) -> None:
-    known, kind = problem.durations, type(problem.durations).__name__
+    known = problem.durations
+    kind = type(problem.durations).__name__
     if not isinstance(
         known, Scenarios | Wasserstein | MeanVariance | MeanSupport | MeanTotalVariance | PartialCorrelation
     ):
@@ -143,7 +144,8 @@ def _sample_average(
     problem: Problem, prices: Prices, slots: cp.Expression, delay: cp.Variable, rows: Rows
 ) -> cp.Expression:
     """`delay[d, i]` is the wait that job i leaves to the next person on day d. The last is the overtime."""
-    days, weights = problem.durations.samples / time_unit(problem), problem.durations.weights
+    days = problem.durations.samples / time_unit(problem)
+    weights = problem.durations.weights
     rows.append(delay >= _waits(delay) + days - slots[None])
     if problem.risk is not None:
         late = cp.Variable(len(days), boolean=True, name="late")
@@ -183,18 +185,22 @@ def _longest_path(
     In the state j, the delay that job i leaves behind is felt up to job j, so y[i] sums the prices i to j − 1.
     `ahead[j − i]` is the longest path from job i onwards in that state.
     """
-    days, size = len(getattr(problem.durations, "samples", [0])), problem.size
+    days = len(getattr(problem.durations, "samples", [0]))
+    size = problem.size
     total = np.append(0.0, np.cumsum(prices.delay))
-    ahead, paid = np.zeros((1, days)), 0.0
+    ahead = np.zeros((1, days))
+    paid = 0.0
     for block in reversed(_blocks(problem)):
         # A way through the block: the state after it, and which of its jobs delay the next person.
         ways = np.array(list(product(range(block[-1] + 1, size + 1), *[(0, 1)] * len(block))))
-        state, y = ways[:, 0], np.empty((len(ways), len(block)))
+        state = ways[:, 0]
+        y = np.empty((len(ways), len(block)))
         for place, job in reversed(list(enumerate(block))):
             state = np.where(ways[:, 1 + place], state, job)
             y[:, place] = total[state] - total[job] - prices.rebate[job]
         facts, gain = gains(block, y, rows)
-        following, ahead = ahead[ways[:, 0] - block[-1] - 1], cp.Variable((size - block[0] + 1, days))
+        following = ahead[ways[:, 0] - block[-1] - 1]
+        ahead = cp.Variable((size - block[0] + 1, days))
         rows.append(ahead[state - block[0]] >= gain - (y @ slots[block])[:, None] + following)
         paid += facts
     longest = cp.Variable(days, name="longest")
@@ -210,7 +216,9 @@ def _mean_variance(known: MeanVariance, unit: float, block: list[int], y: Floats
     mean, std = known.mean[block[0]] / unit, known.std[block[0]] / unit
     if std == 0:
         return 0.0, y * mean
-    alpha, beta, peak = cp.Variable(), cp.Variable(), cp.Variable(len(y))
+    alpha = cp.Variable()
+    beta = cp.Variable()
+    peak = cp.Variable(len(y))
     price = y[:, 0] + (cp.Variable(len(y), nonneg=True) if known.nonnegative else 0.0)
     rows.append(cp.SOC(peak + beta, cp.vstack([peak - beta, price * std - alpha])))
     return beta, (price * mean + peak)[:, None]
@@ -224,14 +232,16 @@ def _block_covariance(
     The durations are mean + F·z with E z = 0 and E zz' = I, and z costs a quadratic with the curvature B. By
     Schur's complement, the most that y'F·z less that quadratic can be is at most (y'F, 1)·peak·(y'F, 1)'.
     """
-    mean, factor = known.mean[block] / unit, known.factors[known.blocks.index(tuple(block))] / unit
+    mean = known.mean[block] / unit
+    factor = known.factors[known.blocks.index(tuple(block))] / unit
     if not (rank := factor.shape[1]):
         return 0.0, y @ mean[:, None]
     slopes = y @ factor
     scale = np.abs(slopes).mean() or 1.0  # It keeps B and peak of one size.
     slopes = np.column_stack([slopes / scale, np.ones(len(y))])
     matrix = cp.Variable((2 * rank + 1,) * 2, PSD=True)
-    curvature, peak = matrix[:rank, :rank], matrix[rank:, rank:]
+    curvature = matrix[:rank, :rank]
+    peak = matrix[rank:, rank:]
     rows.append(matrix[:rank, rank:-1] == np.eye(rank) / 2)
     products = (slopes[:, :, None] * slopes[:, None, :]).reshape(len(y), -1)
     return scale * cp.trace(curvature), (y @ mean + scale * products @ cp.vec(peak, order="C"))[:, None]
@@ -240,7 +250,9 @@ def _block_covariance(
 def _mean_support(known: MeanSupport, unit: float, block: list[int], y: Floats, rows: Rows) -> Priced:
     """Jiang, Shen and Zhang (2017). The person comes or not, and the duration is at one end of its range."""
     job = block[0]
-    alpha, beta, gain = cp.Variable(), cp.Variable(), cp.Variable((len(y), 1))
+    alpha = cp.Variable()
+    beta = cp.Variable()
+    gain = cp.Variable((len(y), 1))
     for came, duration in product((0, 1), (known.low[job] / unit, known.high[job] / unit)):
         rows.append(gain >= y * came * duration - alpha * came - beta * duration)
     return alpha * known.show[job] + beta * known.mean[job] / unit, gain

@@ -8,8 +8,11 @@ from dsopt.uncertainty import MOST_WITH_COVARIANCE, DelageYe, MeanVariance, Part
 
 __all__ = ["equal_patients", "lognormal_days", "mixed_day", "patients_in_blocks", "random_pairs"]
 
-_MEAN, _STD, _SLOT = 2.0, 0.5, 2.25
-_MOST_PEOPLE, _MOST_DURATIONS = MOST_WITH_COVARIANCE, 50_000_000
+_MEAN = 2.0
+_STD = 0.5
+_SLOT = 2.25
+_MOST_PEOPLE = MOST_WITH_COVARIANCE
+_MOST_DURATIONS = 50_000_000
 
 
 def equal_patients(size: int = 20, *, correlation: float | None = None, nonnegative: bool = True) -> Problem:
@@ -26,7 +29,8 @@ def equal_patients(size: int = 20, *, correlation: float | None = None, nonnegat
 
 def patients_in_blocks(size: int, block: int) -> Problem:
     """The slides' patients, known to be uncorrelated inside each run of `block` neighbours."""
-    size, block = as_count("size", size, most=_MOST_PEOPLE), as_count("block", block)
+    size = as_count("size", size, most=_MOST_PEOPLE)
+    block = as_count("block", block)
     blocks = [range(first, min(first + block, size)) for first in range(0, size, block)]
     return Problem(PartialCorrelation(_MEAN, _STD**2 * np.eye(size), blocks), _SLOT * size)
 

@@ -7,9 +7,9 @@ has `best_schedule(problem, limits, safest, **options)` only. A rule is a functi
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict
 
-from dsopt.appointments.problem import CAPPABLE, Problem
+from dsopt.appointments.problem import CAPPABLE, Durations, Problem
 from dsopt.appointments.result import Answer
 from dsopt.arguments import as_choice, as_count
 from dsopt.errors import InputError
@@ -25,7 +25,9 @@ from dsopt.uncertainty import (
     Wasserstein,
 )
 
-MODEL, CAPPED, RULE = "model", "capped", "rule"
+MODEL = "model"
+CAPPED = "capped"
+RULE = "rule"
 CAP_PEOPLE = 40
 LARGE_SDP_PEOPLE = 26
 _MOST_ENTRIES = 10_000_000
@@ -33,19 +35,30 @@ _MOST_ENTRIES = 10_000_000
 _QUICK_BLOCK = 7
 
 
-def _needs(words: str, fits: Callable[[Any], bool]) -> dict[str, Any]:
+class _Takes(TypedDict):
+    takes: str
+    unfit: Callable[[Problem], str]
+
+
+class _SizeLimit(TypedDict):
+    size_limit: str
+    too_large: Callable[[Problem], str]
+
+
+def _needs(words: str, fits: Callable[[Durations], bool]) -> _Takes:
     return {"takes": words, "unfit": lambda problem: "" if fits(problem.durations) else f"needs {words}"}
 
 
-def _at_most(people: int) -> dict[str, Any]:
+def _at_most(people: int) -> _SizeLimit:
     return {
         "size_limit": f"{people} people",
         "too_large": lambda day: f"at most {people} people, not {day.size}" if day.size > people else "",
     }
 
 
-def _sampled(people: int, entries: int, *, power: int = 1) -> dict[str, Any]:
-    product = f"people{'²' * (power - 1)} × days"
+def _sampled(people: int, entries: int, *, squared: bool = False) -> _SizeLimit:
+    product = "people² × days" if squared else "people × days"
+    power = 2 if squared else 1
     limit = f"{people:,} people, and {product} ≤ {entries:,}"
 
     def too_large(day: Problem) -> str:
@@ -56,7 +69,7 @@ def _sampled(people: int, entries: int, *, power: int = 1) -> dict[str, Any]:
     return {"size_limit": limit, "too_large": too_large}
 
 
-def _neighbouring(durations: Any, largest: int) -> bool:
+def _neighbouring(durations: Durations, largest: int) -> bool:
     return isinstance(durations, PartialCorrelation) and all(
         block[-1] - block[0] + 1 == len(block) <= largest for block in durations.blocks
     )
@@ -73,7 +86,7 @@ def _chain_limit(problem: Problem) -> str:
     )
 
 
-def _second_moments(durations: Any) -> bool:
+def _second_moments(durations: Durations) -> bool:
     real = isinstance(durations, MeanVariance) and not durations.nonnegative
     return real or isinstance(durations, MeanCovariance | PartialCorrelation | DelageYe)
 
@@ -159,7 +172,7 @@ TABLE = MethodTable(
         summary="Exact. Cutting planes, with a longest path over the busy periods of each past day",
         role=MODEL,
         **_needs("Wasserstein", lambda known: isinstance(known, Wasserstein)),
-        **_sampled(1000, 200_000_000, power=2),
+        **_sampled(1000, 200_000_000, squared=True),
     ),
     refit=Method(
         home="auto.refit",
@@ -204,14 +217,15 @@ TABLE = MethodTable(
 METHODS = tuple(TABLE)
 
 
-def run_model(model: str, task: str, options: Mapping[str, Any] | None, *arguments: Any) -> Answer:
+def run_model(model: str, task: str, options: Mapping[str, Any] | None, *arguments: object) -> Answer:
     settings = TABLE.settings(model, options)
     return TABLE.load(model, task)(*arguments, **settings)
 
 
 def choose_model(problem: Problem, method: str, role: str = MODEL) -> str:
     """The method of this role that `method` stands for, if it can take the problem."""
-    rows, kind = TABLE.with_role(role), type(problem.durations).__name__
+    rows = TABLE.with_role(role)
+    kind = type(problem.durations).__name__
     if role == CAPPED:
         require_known_chance(problem)
     else:

@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,15 +30,15 @@ from dsopt.uncertainty import (
     Wasserstein,
 )
 
-_KINDS = (
-    MeanVariance,
-    PartialCorrelation,
-    MeanCovariance,
-    DelageYe,
-    MeanTotalVariance,
-    MeanSupport,
-    Scenarios,
-    Wasserstein,
+Durations: TypeAlias = (
+    MeanVariance
+    | PartialCorrelation
+    | MeanCovariance
+    | DelageYe
+    | MeanTotalVariance
+    | MeanSupport
+    | Scenarios
+    | Wasserstein
 )
 # The durations whose chance of overtime can be capped.
 CAPPABLE = (Scenarios, MeanCovariance, DelageYe)
@@ -55,6 +55,7 @@ class Problem(StaysReadOnly):
     `risk=0` with an overtime cost of 0.
     """
 
+    # One of `Durations`. The table of methods sees to it that each method gets only the kinds that it can read.
     durations: Any
     horizon: float
     wait_cost: Floats
@@ -64,7 +65,7 @@ class Problem(StaysReadOnly):
 
     def __init__(
         self,
-        durations: Any,
+        durations: Durations,
         horizon: float,
         *,
         wait_cost: ArrayLike = 1,
@@ -72,7 +73,7 @@ class Problem(StaysReadOnly):
         overtime_cost: float = 1,
         risk: float | None = None,
     ) -> None:
-        require_type("durations", durations, *_KINDS)
+        require_type("durations", durations, *get_args(Durations))
         require("The mean of durations", durations.mean, durations.mean >= 0, "0 or more, not negative")
         if _is_infinite(overtime_cost):
             if not isinstance(durations, CAPPABLE):
@@ -80,7 +81,8 @@ class Problem(StaysReadOnly):
                     "overtime_cost is inf, which stands for risk=0 and needs Scenarios, MeanCovariance or DelageYe "
                     f"durations, not {type(durations).__name__}. Give a large finite cost instead."
                 )
-            overtime_cost, risk = 0, 0
+            overtime_cost = 0
+            risk = 0
         set_fields(
             self,
             durations=durations,

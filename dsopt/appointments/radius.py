@@ -62,46 +62,70 @@ def choose_radius(
     By default `radii` are 0, and 1% to 128% of the sum of the jobs' standard deviations, doubling. This takes one
     solve, to within `gap`, for each radius and fold.
     """
-    import pandas as pd
-    from scipy.special import stdtrit
-
     require_type("problem", problem, Problem)
     require_type("problem.durations", problem.durations, Wasserstein)
-    ball, confidence = problem.durations, as_probability("confidence", confidence, zero=False, one=False)
+    ball = problem.durations
+    confidence = as_probability("confidence", confidence, zero=False, one=False)
     given = _SHARES * ball.std.sum() if radii is None else radii
     tried = np.unique(as_vector("radii", given, per="radius", nonnegative=True))
-    days, weights = ball.samples[ball.weights > 0], ball.weights[ball.weights > 0]
+    days = ball.samples[ball.weights > 0]
+    weights = ball.weights[ball.weights > 0]
     folds = as_count("folds", folds, least=2)
     if folds > len(days):
         raise InputError(f"folds is {folds}; it must be at most the number of past days, {len(days)}.")
     require_size("radii × folds", len(tried) * folds, _MOST_SOLVES)
-
-    def around(kept: Floats, radius: float, shares: Floats) -> Problem:
-        return replace(problem, durations=Wasserstein(kept, radius, ball.low, ball.high, weights=shares))
 
     costs, promised = np.empty((2, len(tried), len(days)))
     with Limits(seed=seed, progress=progress, label="cross-validating") as limits:
         dealt = np.random.default_rng(limits.seed).permutation(len(days)) % folds
         for row, fold in np.ndindex(len(tried), folds):
             held = dealt == fold
-            schedule = solve(around(days[~held], float(tried[row]), weights[~held]), gap=gap, progress=False)
+            fitted = _around(problem, days[~held], weights[~held], float(tried[row]))
+            schedule = solve(fitted, gap=gap, progress=False)
             if limits.stopped:  # Half a table would choose among the small radii only.
                 raise KeyboardInterrupt
             assert schedule.arrivals is not None
             costs[row, held] = evaluate(problem, schedule.arrivals, days[held]).costs
             promised[row, held] = schedule.objective
 
+    table = _table(tried, costs, promised, weights)
+    radius = float(tried[_least_as_good(costs, weights, gap)])
+    safe = _safe_radius(table, weights, confidence)
+    return RadiusChoice(radius, safe, _around(problem, ball.samples, ball.weights, radius), table)
+
+
+def _around(problem: Problem, days: Floats, weights: Floats, radius: float) -> Problem:
+    ball = problem.durations
+    return replace(problem, durations=Wasserstein(days, radius, ball.low, ball.high, weights=weights))
+
+
+def _table(radii: Floats, costs: Floats, promised: Floats, weights: Floats) -> "pd.DataFrame":
+    """`costs` and `promised` have a row per radius and a column per held-out day."""
+    import pandas as pd
+
     scores = [vars(estimate_mean(row, weights)) for row in costs]
-    table = pd.DataFrame(scores, index=pd.Index(tried, name="radius")).rename(columns={"mean": "held_out"})
+    table = pd.DataFrame(scores, index=pd.Index(radii, name="radius")).rename(columns={"mean": "held_out"})
     table.insert(0, "promised", promised @ weights)
-    freedom = max(1 / (weights @ weights) - 1, 1)
-    margin = (table["high"] - table["held_out"]) * stdtrit(freedom, confidence) / stdtrit(freedom, 0.975)
-    safe = tried[(table["promised"] >= (table["held_out"] + margin) * (1 - 1e-9)).to_numpy()]
-    # Radii often share one schedule, and noise alone must not pick a large one.
-    best = costs[table["held_out"].argmin()]
+    return table
+
+
+def _freedom(weights: Floats) -> float:
+    """The degrees of freedom of a weighted mean."""
+    return max(float(1 / (weights @ weights)) - 1, 1.0)
+
+
+def _least_as_good(costs: Floats, weights: Floats, gap: float) -> int:
+    """The first row within one standard error of the best. Noise alone must not pick a large radius."""
+    best = costs[(costs @ weights).argmin()]
     extra = (costs - best) @ weights
-    error = np.sqrt((costs - best - extra[:, None]) ** 2 @ weights / freedom)
-    radius = float(tried[np.argmax(extra <= error + gap * (best @ weights))])
-    return RadiusChoice(
-        radius, float(safe[0]) if len(safe) else None, around(ball.samples, radius, ball.weights), table
-    )
+    error = np.sqrt((costs - best - extra[:, None]) ** 2 @ weights / _freedom(weights))
+    return int(np.argmax(extra <= error + gap * (best @ weights)))
+
+
+def _safe_radius(table: "pd.DataFrame", weights: Floats, confidence: float) -> float | None:
+    from scipy.special import stdtrit
+
+    stretch = stdtrit(_freedom(weights), confidence) / stdtrit(_freedom(weights), 0.975)
+    highest = table["held_out"] + (table["high"] - table["held_out"]) * stretch
+    safe = table.index[table["promised"] >= highest * (1 - 1e-9)]
+    return float(safe[0]) if len(safe) else None

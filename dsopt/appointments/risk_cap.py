@@ -46,7 +46,8 @@ def chance(problem: Problem, arrivals: Floats, limits: Limits) -> float:
 def best_schedule(problem: Problem, method: str, options: Mapping[str, Any] | None, limits: Limits) -> Answer:
     """Run `method`, unless booking everybody at 0 shows that the cap cannot be met."""
     TABLE.settings(method, options)
-    cap, at_once = 1.0 if problem.risk is None else problem.risk, np.zeros(problem.size)
+    cap = 1.0 if problem.risk is None else problem.risk
+    at_once = np.zeros(problem.size)
     safest = None
     if isinstance(problem.durations, Scenarios):
         least = most = overtime_risk(problem, at_once)

@@ -99,7 +99,9 @@ def _follow_rule(problem: Problem, rule: str, limits: Limits) -> Answer:
 
 
 def _fields(problem: Problem, answer: Answer, method: str, limits: Limits) -> dict[str, Any]:
-    arrivals, objective, bound = answer.arrivals, answer.objective, answer.bound
+    arrivals = answer.arrivals
+    objective = answer.objective
+    bound = answer.bound
     nothing = negligible_cost(problem)
     if bound is not None:
         bound = max(bound, 0.0)

@@ -27,13 +27,15 @@ def random_project(
 
     Means lie in [5, 15], and standard deviations are 10% to 40% of them.
     """
-    rng, size = np.random.default_rng(seed), as_count("activities", activities, most=MOST_WITH_COVARIANCE)
+    rng = np.random.default_rng(seed)
+    size = as_count("activities", activities, most=MOST_WITH_COVARIANCE)
     arcs: list[tuple[int, int]] = []
     while len(arcs) < size:
         head = arcs[-1][1] + 1 if arcs else 1
         recent = np.arange(max(head - 3 - int(size**0.5) // 2, 0), head)
         arcs += [(int(tail), head) for tail in rng.choice(recent, min(3, len(recent)), replace=False)]
-    arcs, mean = arcs[:size], rng.uniform(5, 15, size)
+    arcs = arcs[:size]
+    mean = rng.uniform(5, 15, size)
     return arcs, _equally_correlated(
         mean, mean * rng.uniform(0.1, 0.4, size), np.array(arcs)[:, 1], correlation
     )
@@ -41,7 +43,8 @@ def random_project(
 
 def random_assignment(size: int, *, correlation: float = 0.0, seed: int = 0) -> PartialCorrelation:
     """Profits with means in [5, 15] and standard deviations in [1, 4]. A row is a block with this correlation."""
-    rng, count = np.random.default_rng(seed), as_count("size", size, most=int(MOST_WITH_COVARIANCE**0.5)) ** 2
+    rng = np.random.default_rng(seed)
+    count = as_count("size", size, most=int(MOST_WITH_COVARIANCE**0.5)) ** 2
     rows = np.arange(count, dtype=np.float64) // size
     return _equally_correlated(rng.uniform(5, 15, count), rng.uniform(1, 4, count), rows, correlation)
 
@@ -51,7 +54,8 @@ def independent_blocks(known: PartialCorrelation, draws: int, *, seed: int = 0) 
     require_type("known", known, PartialCorrelation)
     draws = as_count("draws", draws)
     require_size("draws × costs", draws * known.size, _MOST_DRAWN)
-    rng, samples = np.random.default_rng(seed), np.tile(known.mean, (draws, 1))
+    rng = np.random.default_rng(seed)
+    samples = np.tile(known.mean, (draws, 1))
     for block, factor in zip(known.blocks, known.factors, strict=True):
         samples[:, block] += rng.standard_normal((len(samples), factor.shape[1])) @ factor.T
     return Scenarios(samples)

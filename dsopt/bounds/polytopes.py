@@ -63,7 +63,8 @@ class Paths:
         self.node = {
             event: k for k, event in enumerate((event for event in events if event in inner), start=1)
         }
-        self.size, self.end = len(self.arcs), len(inner) + 1
+        self.size = len(self.arcs)
+        self.end = len(inner) + 1
         self.tails = np.array([self.node.get(tail, 0) for tail, _ in self.arcs])
         self.heads = np.array([self.node.get(head, self.end) for _, head in self.arcs])
         # (arc, tail, head), each after all that lead to it.
@@ -78,17 +79,22 @@ class Paths:
         return sp.csr_array((np.repeat([1.0, -1.0], self.size), places))[:-1]
 
     def best(self, gains: Floats) -> Floats:
-        gain, longest, via = gains.tolist(), [0.0] + [-math.inf] * self.end, [0] * (self.end + 1)
+        gain = gains.tolist()
+        longest = [0.0] + [-math.inf] * self.end
+        via = [0] * (self.end + 1)
         for arc, tail, head in self._steps:
             if longest[tail] + gain[arc] > longest[head]:
-                longest[head], via[head] = longest[tail] + gain[arc], arc
-        path, node = np.zeros(self.size), self.end
+                longest[head] = longest[tail] + gain[arc]
+                via[head] = arc
+        path = np.zeros(self.size)
+        node = self.end
         while node:
             path[via[node]], node = 1.0, self.tails[via[node]]
         return path
 
     def repair(self, rough: Floats) -> Floats:
-        flow, mass = rough / np.bincount(self.tails, rough)[self.tails], np.eye(1, self.end + 1)[0]
+        flow = rough / np.bincount(self.tails, rough)[self.tails]
+        mass = np.eye(1, self.end + 1)[0]
         for arc, tail, head in self._steps:
             flow[arc] *= mass[tail]
             mass[head] += flow[arc]
@@ -123,7 +129,8 @@ class Matchings:
     structure = "entries of one row or of one column"
 
     def __init__(self, side: int) -> None:
-        self.side, self.size = side, side * side
+        self.side = side
+        self.size = side * side
 
     @property
     def rows(self) -> sp.csr_array:

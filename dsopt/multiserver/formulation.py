@@ -209,7 +209,8 @@ def _result(problem: Problem, timetable: Timetable | None, nodes: int, **fields:
     effort = Effort(nodes=nodes, master_seconds=fields["seconds"])
     if timetable is None:
         return Plan(**fields, effort=effort)
-    (sequences, arrivals), played = timetable, evaluate(problem, timetable)
+    (sequences, arrivals) = timetable
+    played = evaluate(problem, timetable)
     assignment = np.empty(problem.size, dtype=np.int64)
     for server, jobs in enumerate(sequences):
         assignment[jobs] = server

@@ -24,9 +24,11 @@ def plot_loads(
 ) -> Axes:
     """A bar per open server: its jobs' means, then the safety margin that its risk demands."""
     scored = evaluate(problem, assignment)
-    opened, homes = scored.opened, np.asarray(assignment)
+    opened = scored.opened
+    homes = np.asarray(assignment)
     ax = axes_or_new(ax, (7.5, min(1.8 + 0.45 * len(opened), 9.0)))
-    rows, capacity = np.arange(len(opened)), problem.capacity[opened]
+    rows = np.arange(len(opened))
+    capacity = problem.capacity[opened]
     margin = scored.std_load[opened] * [
         safety_factor(problem.durations_on(x), problem.risk[x]) for x in opened
     ]

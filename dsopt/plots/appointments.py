@@ -39,11 +39,13 @@ def plot_witness(
         raise InputError(
             f"worst has no witness to plot; method {worst.method!r} gave none. Exact methods do."
         )
-    witness, ax = worst.witness, axes_or_new(ax, (8.0, 4.8))
+    witness = worst.witness
+    ax = axes_or_new(ax, (8.0, 4.8))
     played = evaluate(problem, worst.arrivals, witness)
     shares = witness.weights * played.costs
     shown = np.argsort(-shares, kind="stable")[: as_count("days", days)]
-    starts, lengths = worst.arrivals + played.waits[shown], witness.samples[shown]
+    starts = worst.arrivals + played.waits[shown]
+    lengths = witness.samples[shown]
     absent = ~getattr(witness, "came", np.ones(witness.samples.shape, dtype=bool))[shown]
     for row, (start, length) in enumerate(zip(starts, lengths, strict=True)):
         colours = np.where(

@@ -44,8 +44,10 @@ def _places(arcs: tuple[tuple[Hashable, Hashable], ...]) -> dict[Hashable, tuple
 
 def plot_criticality(project: ProjectBound, *, ax: Axes | None = None) -> Axes:
     """The network. The darker and thicker an activity, the likelier it is to lie on the longest path."""
-    ax, places = axes_or_new(ax, (8.0, 4.0)), _places(project.arcs)
-    small, shades = len(places) <= _MOST_LABELS, ScalarMappable(Normalize(0, 1), colormaps["viridis_r"])
+    ax = axes_or_new(ax, (8.0, 4.0))
+    places = _places(project.arcs)
+    small = len(places) <= _MOST_LABELS
+    shades = ScalarMappable(Normalize(0, 1), colormaps["viridis_r"])
     drawn: dict[tuple[Hashable, Hashable], int] = {}
     for arc, chance in sorted(zip(project.arcs, project.criticality, strict=True), key=lambda pair: pair[1]):
         drawn[arc] = drawn.get(arc, -1) + 1

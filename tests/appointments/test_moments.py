@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+import dsopt
 from dsopt import (
     DelageYe,
     InputError,
@@ -357,3 +358,12 @@ def test_certain_durations(horizon, overtime_cost):
     ):
         result = appointments.solve(Problem(known, horizon, overtime_cost=overtime_cost), method=method)
         assert result.objective == pytest.approx(cost, abs=1e-3)
+
+
+def test_a_worst_case_with_no_shows_is_saved_with_its_witness(tmp_path):
+    problem = appointments.Problem(dsopt.MeanSupport([2, 2, 2], 1, 4, show=0.8), 7)
+    worst = appointments.worst_case(problem, [0, 2, 4])
+    loaded = dsopt.load(dsopt.save(worst, tmp_path / "worst.dsopt"))
+    assert loaded.objective == worst.objective and not worst.witness.came.all()
+    for name in ("samples", "weights", "came", "durations"):
+        assert getattr(loaded.witness, name) == pytest.approx(getattr(worst.witness, name))

@@ -17,11 +17,16 @@ from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
 
 # With no time limit, problems of more jobs than this get this many seconds.
-_ALWAYS_PROVEN, _DEFAULT_SECONDS = 40, 60.0
+_ALWAYS_PROVEN = 40
+_DEFAULT_SECONDS = 60.0
 # Beyond these sizes a proof is out of reach, and the time is better spent searching.
-_ENUMERATED_JOBS, _BRANCHED_PAIRS = 300, 2000
+_ENUMERATED_JOBS = 300
+_BRANCHED_PAIRS = 2000
 # A turn of size 1 is about 10 ms of work. SCIP starts afresh each time, so it skips the short ones.
-_STEPS, _PAUSES, _SCIP_SECONDS, _FIRST_SCIP_TURN = 150_000, 6, 0.005, 128
+_STEPS = 150_000
+_PAUSES = 6
+_SCIP_SECONDS = 0.005
+_FIRST_SCIP_TURN = 128
 # Turns in which nothing is left to try end at once, and doubling them for ever would overflow.
 _LONGEST_TURN = 2**30
 

@@ -42,7 +42,8 @@ def _search(servers: Servers, fleets: Fleets, found: Findings, limits: Limits, u
     for ladder in servers.ladders:
         allowed[ladder] &= np.arange(len(ladder))[:, None] <= rank
     binary = BinaryModel(servers, allowed, limits, unit)
-    model, opens = binary.model, binary.opens
+    model = binary.model
+    opens = binary.opens
     for ladder in servers.ladders:
         for lower, upper in pairwise(ladder):
             model.addCons(opens[upper] <= opens[lower])
@@ -73,7 +74,8 @@ class _LoadCuts:
         """Weights that add up to at most 1 over any set that fits, and to as much as possible at `point`."""
         servers = self._servers
         moments = servers.moments[server]
-        diagonal, point = self._diagonals[moments], point * servers.eligible[server]
+        diagonal = self._diagonals[moments]
+        point = point * servers.eligible[server]
         order = np.argsort(-point, kind="stable")
         vertex = np.empty(servers.jobs)
         vertex[order] = np.diff(np.sqrt(diagonal[order].cumsum()), prepend=0.0)

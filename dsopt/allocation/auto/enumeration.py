@@ -40,7 +40,8 @@ def prove(servers: Servers, fleets: Fleets, found: Findings, limits: Limits) -> 
 
 class _Enumeration:
     def __init__(self, servers: Servers, prices: Floats) -> None:
-        self._servers, self._prices = servers, prices
+        self._servers = servers
+        self._prices = prices
         # Once the variable jobs are decided, the underestimates of the load are nearly exact.
         self._order = np.lexsort((servers.twins, -prices, -servers.variances.mean(axis=0)))
         self._worth = servers.loose_room

@@ -92,7 +92,8 @@ class Fleets:
                 self.cheapest = None
                 return max(bound, solution.bound * unit)
             self.cheapest = solution.x > 0.5
-            bound, paid = float(costs[self.cheapest].sum() * unit), float(servers.cost[self.cheapest].sum())
+            bound = float(costs[self.cheapest].sum() * unit)
+            paid = float(servers.cost[self.cheapest].sum())
             if math.isclose(bound, paid, rel_tol=1e-13):
                 return paid
         return bound
@@ -101,9 +102,13 @@ class Fleets:
 def _pour(means: Floats, variances: Floats, kappa: float, room: Floats) -> tuple[int, float]:
     """The servers that split jobs fill (one more than there are, if they run out), and their load in all."""
     rooms = np.sort(room)[::-1].tolist()
-    count, total, mean, variance = 1, 0.0, 0.0, 0.0
+    count = 1
+    total = 0.0
+    mean = 0.0
+    variance = 0.0
     for job in np.argsort(-np.arctan2(variances / (variances.max() or 1.0), means / (means.max() or 1.0))):
-        job_mean, job_variance = float(means[job]), float(variances[job])
+        job_mean = float(means[job])
+        job_variance = float(variances[job])
         while mean + job_mean + kappa * math.sqrt(variance + job_variance) > rooms[count - 1]:
             if count == len(rooms):
                 return count + 1, total
@@ -113,7 +118,11 @@ def _pour(means: Floats, variances: Floats, kappa: float, room: Floats) -> tuple
                 load = mean + share * job_mean + kappa * math.sqrt(variance + share * job_variance)
                 low, high = (share, high) if load <= rooms[count - 1] else (low, share)
             total += rooms[count - 1]
-            job_mean, job_variance = (1 - high) * job_mean, (1 - high) * job_variance
-            count, mean, variance = count + 1, 0.0, 0.0
-        mean, variance = mean + job_mean, variance + job_variance
+            job_mean = (1 - high) * job_mean
+            job_variance = (1 - high) * job_variance
+            count = count + 1
+            mean = 0.0
+            variance = 0.0
+        mean = mean + job_mean
+        variance = variance + job_variance
     return count, total + mean + kappa * math.sqrt(variance)

@@ -8,7 +8,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from dsopt.allocation.auto.annealing import dear_set
+from dsopt.allocation.auto.annealing import Run, Server, dear_set
 from dsopt.allocation.packing.servers import Servers
 from dsopt.arguments import Flags, Floats
 from dsopt.solvers.highs import LinearProgram
@@ -38,10 +38,12 @@ def dual_prices(servers: Servers, rough: Floats, limits: Limits) -> Generator[No
     program = LinearProgram(presolve="off")
     program.add_columns(-sizes, 0, 10.0)
     program.add_columns([len(ladder) if len(costs) > 1 else servers.jobs for ladder in servers.ladders])
-    prices, worth = rough, np.zeros(len(costs))
+    prices = rough
+    worth = np.zeros(len(costs))
     fruitless = 0
     while fruitless < 3:
-        rows, limit = [], []
+        rows = []
+        limit = []
         for kind, ladder in enumerate(servers.ladders):
             for chosen in _dear_sets(
                 servers, ladder[0], prices, rng, 1 + 2 * fruitless, max(_TRIES // len(costs), 2)
@@ -56,7 +58,8 @@ def dual_prices(servers: Servers, rough: Floats, limits: Limits) -> Generator[No
             solution = program.solve(limits)
             if solution.x is None:
                 break
-            prices, worth = np.maximum(solution.x[group], 0.0), costs + solution.x[len(sizes) :]
+            prices = np.maximum(solution.x[group], 0.0)
+            worth = costs + solution.x[len(sizes) :]
         yield
     return 0.99 * prices / prices.sum() + 0.01 * rough if prices.any() else rough
 
@@ -64,11 +67,13 @@ def dual_prices(servers: Servers, rough: Floats, limits: Limits) -> Generator[No
 def _dear_sets(
     servers: Servers, server: int, prices: Floats, rng: np.random.Generator, effort: int, tries: int
 ) -> Flags:
-    moments, jobs = servers.moments[server], np.flatnonzero(servers.eligible[server])
-    traits = servers.means[moments], servers.covs[moments], servers.kappa[server], servers.room[server]
+    moments = servers.moments[server]
+    jobs = np.flatnonzero(servers.eligible[server])
+    own = Server(servers.means[moments], servers.covs[moments], servers.kappa[server], servers.room[server])
     typical = float(prices.mean())
+    run = Run(steps=80 * effort * servers.jobs, heat=0.3 * typical)
     sets = np.zeros((tries, servers.jobs), dtype=bool)
     for chosen in sets:
         fine = typical / servers.unit * rng.uniform(1, 4)
-        dear_set(*traits, jobs, prices, fine, 80 * effort * servers.jobs, 0.3 * typical, rng, chosen)
+        dear_set(own, jobs, prices, fine, run, rng, chosen)
     return np.unique(sets, axis=0)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from dsopt.allocation.auto.annealing import pack
+from dsopt.allocation.auto.annealing import Fleet, Run, pack
 from dsopt.allocation.auto.fleet_bounds import Fleets
 from dsopt.allocation.evaluate import evaluate
 from dsopt.allocation.packing.servers import Servers
@@ -22,7 +22,9 @@ _PROPOSALS = 12
 
 class Search:
     def __init__(self, servers: Servers, fleets: Fleets, found: Findings, seed: int) -> None:
-        self._servers, self._fleets, self._found = servers, fleets, found
+        self._servers = servers
+        self._fleets = fleets
+        self._found = found
         self._rng = np.random.default_rng(seed)
         # Spread pools best where variable jobs share a server.
         ratio = servers.variances.mean(axis=0) / np.maximum(servers.means.mean(axis=0), 1e-9 * servers.unit)
@@ -41,7 +43,8 @@ class Search:
 
     def improve(self, steps: int, limits: Limits) -> None:
         """Look for cheaper packings until about `steps` moves have been tried in vain."""
-        found, left = self._found, steps
+        found = self._found
+        left = steps
         run = min(steps // 3, _LONGEST_RUN)
         while left > 0 and not found.settled and not limits.stopped:
             fleet = self._propose(found.cost * (1 - 1e-9))
@@ -55,9 +58,11 @@ class Search:
 
     def spread(self, limits: Limits) -> None:
         """At no more cost, lower the largest share of its allowed risk that any server uses."""
-        servers, found = self._servers, self._found
+        servers = self._servers
+        found = self._found
         assert found.assignment is not None
-        used, factor = self._risk_used(found.assignment), 0.5
+        used = self._risk_used(found.assignment)
+        factor = 0.5
         steps = min(3000 + 400 * servers.jobs, _LONGEST_RUN // 10)
         while factor < 0.998 and used > 1e-9 and not limits.stopped:
             kappa = servers.kappa_for(servers.problem.risk * used * factor)
@@ -79,7 +84,9 @@ class Search:
 
     def _propose(self, ceiling: float) -> Ints | None:
         """A fleet near the best one that costs at most `ceiling` and is not yet ruled out."""
-        servers, rng, best = self._servers, self._rng, self._found.assignment
+        servers = self._servers
+        rng = self._rng
+        best = self._found.assignment
         if best is None:
             return np.argsort(-servers.room, kind="stable")
         candidates = [self._neighbour(np.unique(best), ceiling) for _ in range(_PROPOSALS)]
@@ -95,7 +102,8 @@ class Search:
 
     def _neighbour(self, opened: Ints, ceiling: float) -> Flags:
         """Close a few servers, then open others for as long as the money lasts."""
-        servers, rng = self._servers, self._rng
+        servers = self._servers
+        rng = self._rng
         fleet = np.zeros(servers.count, dtype=bool)
         fleet[rng.permutation(opened)[rng.integers(1, 4) :]] = True
         left = ceiling - servers.cost[fleet].sum()
@@ -111,6 +119,13 @@ class Search:
         place[fleet] = np.arange(len(fleet))
         home = np.full(servers.jobs, -1) if start is None else place[start]
         heat = servers.unit * 10 ** self._rng.uniform(-2, -0.7)
-        traits = (servers.moments[fleet], kappa[fleet], servers.room[fleet], servers.eligible[fleet])
-        packed = pack(servers.means, servers.covs, *traits, order, home, steps, heat, self._rng)
+        chosen = Fleet(
+            servers.means,
+            servers.covs,
+            servers.moments[fleet],
+            kappa[fleet],
+            servers.room[fleet],
+            servers.eligible[fleet],
+        )
+        packed = pack(chosen, order, home, Run(steps, float(heat)), self._rng)
         return fleet[home] if packed else None

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from pyscipopt import quicksum
+from pyscipopt import Expr, quicksum
 
 from dsopt.allocation.packing.servers import Servers
 from dsopt.allocation.result import Findings
@@ -47,7 +46,7 @@ class BinaryModel:
             raise OutOfTime
 
     @staticmethod
-    def total(weights: Floats, variables: Iterable[Any]) -> Any:
+    def total(weights: Floats, variables: Iterable[Expr]) -> Expr:
         pairs = zip(weights.tolist(), variables, strict=True)
         return quicksum(weight * variable for weight, variable in pairs if weight)
 

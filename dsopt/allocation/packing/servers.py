@@ -53,7 +53,8 @@ class Servers:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.count, self.jobs = problem.servers, problem.size
+        self.count = problem.servers
+        self.jobs = problem.size
         distinct: list[Durations] = []
         self.moments = np.zeros(self.count, dtype=np.int64)
         for server in range(self.count):

@@ -9,29 +9,62 @@ fractional knapsack, that no completion reaches the target. With S chosen and A 
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from dsopt.allocation.packing.servers import Servers
 from dsopt.arguments import Floats, Ints
-from dsopt.solvers.compiled import kernel, kernel_with
+from dsopt.solvers.compiled import LEAN, kernel_with
 
-_FOUND, _PAUSED, _DONE = 0, 1, 2
+_FOUND = 0
+_PAUSED = 1
+_DONE = 2
 # Nodes times jobs between two returns to Python: a few milliseconds.
 _STRIDE = 300_000
+
+
+class _Items(NamedTuple):
+    """The jobs on offer, by their place in the order of the search. `cov` alone is indexed by job.
+
+    `sure` is the variance that a job adds whatever else is added. `worth_from` sums the prices from a place on.
+    `next_kind` is the next place that holds no twin. `weights` is room for `_hopeless` to work in.
+    """
+
+    jobs: Ints
+    cov: Floats
+    means: Floats
+    prices: Floats
+    sure: Floats
+    worth_from: Floats
+    next_kind: Ints
+    weights: Floats
+
+
+class _Stack(NamedTuple):
+    """Entry d is about the first d `places` chosen: their totals, and each later job's covariance with them."""
+
+    places: Ints
+    mean: Floats
+    variance: Floats
+    price: Floats
+    cross: Floats
 
 
 @kernel_with(fastmath={"reassoc", "nsz"}, error_model="numpy")
 def _lightest(weights: Floats, prices: Floats, first: int, need: float, enough: float) -> float:
     """A limit on the weight of entries from `first` on whose prices reach `need`. It stops above `enough`."""
-    best, low, high = -np.inf, -1.0, np.inf
+    best = -np.inf
+    low = -1.0
+    high = np.inf
     for pivot in range(first - 1, len(weights)):
         rate = 0.0
         if pivot >= first:
             if not low * prices[pivot] < weights[pivot] < high * prices[pivot]:
                 continue
             rate = weights[pivot] / prices[pivot]
-        value, reached = rate * need, 0.0
+        value = rate * need
+        reached = 0.0
         for place in range(np.uint64(first), np.uint64(len(weights))):
             net = weights[place] - rate * prices[place]
             value += net if net < 0 else 0.0
@@ -46,12 +79,15 @@ def _lightest(weights: Floats, prices: Floats, first: int, need: float, enough: 
     return best
 
 
-@kernel
+@kernel_with(**LEAN)
 def _hopeless(
-    table: Floats, cross: Floats, first: int, kappa: float, room: float, variance: float, need: float
+    items: _Items, cross: Floats, first: int, kappa: float, room: float, variance: float, need: float
 ) -> bool:
     """Whether no jobs from `first` on are worth `need` and fit. `room` is net of the mean so far."""
-    means, prices, sure, weights = table[0], table[1], table[2], table[3]
+    means = items.means
+    prices = items.prices
+    sure = items.sure
+    weights = items.weights
     std = math.sqrt(variance) if variance > 1e-12 * room * room else 0.0
     slope = kappa / std if std > 0 else 0.0
     for place in range(first, len(means)):
@@ -73,48 +109,41 @@ def _hopeless(
     return _lightest(weights, prices, first, need, left) > left
 
 
-@kernel
+@kernel_with(**LEAN)
 def _walk(
-    cov: Floats,
-    jobs: Ints,
-    table: Floats,
-    skip: Ints,
-    kappa: float,
-    room: float,
-    target: float,
-    path: Ints,
-    totals: Floats,
-    cross: Floats,
-    nodes: int,
-) -> int:
-    """Go on to the next set. `path` holds the places chosen, then at its end the depth and the next place."""
-    size, depth, place = len(jobs), path[-2], path[-1]
-    ending = _PAUSED
-    for _ in range(nodes):
-        mean, variance, price = totals[depth, 0], totals[depth, 1], totals[depth, 2]
+    items: _Items, stack: _Stack, kappa: float, room: float, target: float, depth: int, place: int
+) -> tuple[int, int, int]:
+    """With `depth` jobs chosen, go on from `place` to the next set. Returns the ending, and the new depth and place."""
+    size = len(items.jobs)
+    for _ in range(_STRIDE // (size + 1)):
+        mean = stack.mean[depth]
+        variance = stack.variance[depth]
+        price = stack.price[depth]
         if (
             place == size
-            or price + table[4, place] < target
-            or _hopeless(table, cross[depth], place, kappa, room - mean, variance, target - price)
+            or price + items.worth_from[place] < target
+            or _hopeless(items, stack.cross[depth], place, kappa, room - mean, variance, target - price)
         ):
             if depth == 0:
-                return _DONE
+                return _DONE, depth, place
             depth -= 1
-            place = skip[path[depth]]
+            place = items.next_kind[stack.places[depth]]
             continue
-        row = cov[jobs[place]]
-        mean, price = mean + table[0, place], price + table[1, place]
-        variance += 2 * cross[depth, place] + row[jobs[place]]
+        row = items.cov[items.jobs[place]]
+        mean += items.means[place]
+        price += items.prices[place]
+        variance += 2 * stack.cross[depth, place] + row[items.jobs[place]]
         for later in range(place + 1, size):
-            cross[depth + 1, later] = cross[depth, later] + row[jobs[later]]
-        path[depth] = place
-        depth, place = depth + 1, place + 1
-        totals[depth, 0], totals[depth, 1], totals[depth, 2] = mean, variance, price
+            stack.cross[depth + 1, later] = stack.cross[depth, later] + row[items.jobs[later]]
+        stack.places[depth] = place
+        depth += 1
+        place += 1
+        stack.mean[depth] = mean
+        stack.variance[depth] = variance
+        stack.price[depth] = price
         if price >= target and mean + kappa * math.sqrt(max(variance, 0.0)) <= room:
-            ending = _FOUND
-            break
-    path[-2], path[-1] = depth, place
-    return ending
+            return _FOUND, depth, place
+    return _PAUSED, depth, place
 
 
 def dear_sets(
@@ -126,26 +155,30 @@ def dear_sets(
     are taken first. With `rising`, each set is dearer than the last by more than a millionth.
     """
     jobs = jobs[servers.eligible[server, jobs]]
-    size, moments = len(jobs), servers.moments[server]
-    table = np.empty((5, size))
-    table[:3] = servers.means[moments, jobs], prices[jobs], servers.sure_variances[moments, jobs]
-    table[4] = table[1, ::-1].cumsum()[::-1]
+    size = len(jobs)
+    moments = servers.moments[server]
     twins = servers.twins[jobs]
     ends = np.append(np.flatnonzero(twins[1:] != twins[:-1]) + 1, size)
-    skip = ends[np.searchsorted(ends[:-1], np.arange(size), side="right")]
-    path, totals, cross = (
-        np.zeros(size + 2, dtype=np.int64),
-        np.zeros((size + 1, 3)),
-        np.zeros((size + 1, size)),
+    items = _Items(
+        jobs=jobs,
+        cov=servers.covs[moments],
+        means=servers.means[moments, jobs],
+        prices=prices[jobs],
+        sure=servers.sure_variances[moments, jobs],
+        worth_from=prices[jobs][::-1].cumsum()[::-1].copy(),
+        next_kind=ends[np.searchsorted(ends[:-1], np.arange(size), side="right")],
+        weights=np.empty(size),
     )
-    cov, kappa, room = servers.covs[moments], servers.kappa[server], servers.loose_room[server]
+    mean, variance, price = np.zeros((3, size + 1))
+    stack = _Stack(np.zeros(size, dtype=np.int64), mean, variance, price, np.zeros((size + 1, size)))
+    kappa = servers.kappa[server]
+    room = servers.loose_room[server]
+    depth = place = 0
     while True:
-        ending = _walk(
-            cov, jobs, table, skip, kappa, room, target, path, totals, cross, _STRIDE // (size + 1)
-        )
+        ending, depth, place = _walk(items, stack, kappa, room, target, depth, place)
         if ending == _DONE:
             return
-        chosen = jobs[path[: path[-2]]] if ending == _FOUND else None
+        chosen = jobs[stack.places[:depth]] if ending == _FOUND else None
         if rising and chosen is not None:
             target = float(prices[chosen].sum()) * (1 + 1e-6)
         yield chosen

@@ -38,7 +38,8 @@ _Cut = tuple[Floats, float]
 
 def allocate(servers: Servers, found: Findings, limits: Limits) -> None:
     found.solver = f"HIGHS + {choose_solver(limits.solver, 'conic')}"
-    master, first = _master(servers), servers.count * servers.jobs
+    master = _master(servers)
+    first = servers.count * servers.jobs
     for unit in rising_units(servers.cost, lambda: found.bound):
         if not found.settled:
             master.set_costs(first + np.arange(servers.count), in_units(servers.cost, unit))
@@ -48,7 +49,9 @@ def allocate(servers: Servers, found: Findings, limits: Limits) -> None:
 def _cut_until_safe(
     master: LinearProgram, servers: Servers, found: Findings, limits: Limits, unit: float
 ) -> None:
-    count, size, floor = servers.count, servers.jobs, -math.inf
+    count = servers.count
+    size = servers.jobs
+    floor = -math.inf
     # The master tends to try the same jobs on one equal server after another.
     known: dict[tuple[int, bytes], _Cut | None] = {}
     while True:
@@ -59,7 +62,8 @@ def _cut_until_safe(
         found.prove(floor * unit)
         if solution.x is None:
             return
-        assignment, safe = solution.x[: count * size].reshape(count, size).argmax(axis=0), True
+        assignment = solution.x[: count * size].reshape(count, size).argmax(axis=0)
+        safe = True
         for server in np.unique(assignment).tolist():
             chosen = assignment == server
             if (key := (int(servers.kind[server]), chosen.tobytes())) not in known:
@@ -74,7 +78,8 @@ def _cut_until_safe(
 
 def _master(servers: Servers) -> LinearProgram:
     """Columns: each server's jobs in turn, then the servers."""
-    count, size = servers.count, servers.jobs
+    count = servers.count
+    size = servers.jobs
     master = LinearProgram(mip_abs_gap=0.0)
     master.add_columns(np.zeros(count * size), 0, servers.eligible.ravel(), integer=True)
     master.add_columns(np.zeros(count), 0, 1, integer=True)
@@ -86,7 +91,8 @@ def _master(servers: Servers) -> LinearProgram:
 def _cut(servers: Servers, server: int, chosen: Flags, limits: Limits) -> _Cut | None:
     """An inequality on a server's jobs that `chosen` breaks, or None if they are safe."""
     problem = servers.problem
-    durations, kappa = problem.durations_on(server), float(servers.kappa[server])
+    durations = problem.durations_on(server)
+    kappa = float(servers.kappa[server])
     weights = tail_means(durations, problem.risk[server], chosen, limits, farthest=kappa)
     room = servers.loose_room[server]
     if weights is not None and weights[chosen].sum() > room * (1 + _CLEAR_BREACH):
@@ -107,10 +113,12 @@ def tail_means(
     if not own.any():
         return durations.mean
     factor = durations.factor @ orth(own.T)
-    slope, rank = factor[chosen].sum(axis=0), factor.shape[1]
+    slope = factor[chosen].sum(axis=0)
+    rank = factor.shape[1]
     gamma1, gamma2 = gammas(durations)
     row, column, weight = triangle(rank + 1)
-    entries, edge = np.arange(len(row) - 1), np.flatnonzero((column == rank) & (row < rank))
+    entries = np.arange(len(row) - 1)
+    edge = np.flatnonzero((column == rank) & (row < rank))
     cost = np.zeros(len(entries))
     cost[edge] = -slope / (np.linalg.norm(slope) or 1.0) / risk
 

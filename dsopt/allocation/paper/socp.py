@@ -16,7 +16,8 @@ from dsopt.solvers.cost_scale import rising_units
 from dsopt.solvers.limits import Limits
 
 # Each server's rows count its capacity as this many units, and leave out what is smaller than SCIP can see.
-_CAPACITY, _SMALLEST = 16.0, 1e-8
+_CAPACITY = 16.0
+_SMALLEST = 1e-8
 
 
 def allocate(servers: Servers, found: Findings, limits: Limits) -> None:
@@ -46,7 +47,8 @@ def _search(servers: Servers, found: Findings, limits: Limits, unit: float) -> N
 
 
 def _add_cone(binary: BinaryModel, servers: Servers, server: int) -> None:
-    model, takes = binary.model, binary.takes[server]
+    model = binary.model
+    takes = binary.takes[server]
     durations = servers.problem.durations_on(server)
     rows = np.vstack([durations.mean, servers.kappa[server] * durations.factor.T])
     rows *= servers.eligible[server] * _CAPACITY / servers.loose_room[server]

@@ -58,7 +58,8 @@ class _Days:
     def loosest(self, late: Flags, held: Flags) -> Floats:
         """No choice that has these days `late`, and those `held` on time, lets anyone come later than this."""
         spent = np.cumsum(np.where(late, 0.0, np.where(held, 2.0, self.weights))[self._order], axis=1)
-        people, place = np.arange(len(spent)), np.argmax(spent > self.left(late), axis=1)
+        people = np.arange(len(spent))
+        place = np.argmax(spent > self.left(late), axis=1)
         return self.room[self._order[people, place], people]
 
     def left(self, late: Flags) -> float:
@@ -70,11 +71,13 @@ class _Days:
 
     def let_go(self, late: Flags, worth: Floats, most: float) -> bool:
         """Mark more days late, up to `most` in weight or one day, where later arrivals are `worth` most."""
-        left, before = self.left(late), self.latest(late)
+        left = self.left(late)
+        before = self.latest(late)
         queues = [order[~late[order]] for order in self.tightest]
         near = np.zeros(len(late), dtype=bool)
         near[np.concatenate(queues)] = True
-        best_rate, best_days = 0.0, None
+        best_rate = 0.0
+        best_days = None
         for queue in (queues[person] for person in np.flatnonzero(worth > 0)):
             run = self._within(queue, min(max(most, self.weights[queue[0]]), left))[:-1]
             if not len(run):
@@ -87,7 +90,8 @@ class _Days:
             # The longest run that is nearly as good as the best: fewer rounds, and ties do not stall it.
             length = np.flatnonzero(rates >= 0.5 * rates.max())[-1] + 1
             if best_days is None or rates.max() > best_rate:
-                best_rate, best_days = rates.max(), run[:length]
+                best_rate = rates.max()
+                best_days = run[:length]
         if best_days is not None:
             late[best_days] = True
         return best_days is not None
@@ -122,12 +126,15 @@ def _branch_and_bound(
     days: _Days, mean_cost: MeanCost, times: Floats, lower: float, limits: Limits
 ) -> tuple[Floats, float, float]:
     """From `times`, which meet the cap, to the best times, their cost and a bound. The lowest branch goes first."""
-    fine, first = limits.phase(gap=limits.gap / 4), len(mean_cost.cuts)
+    fine = limits.phase(gap=limits.gap / 4)
+    first = len(mean_cost.cuts)
     times, upper, _ = minimise(mean_cost, times, days.latest(days.late_under(times)), fine)
     if upper <= mean_cost.negligible:
         return times, upper, lower
-    model, none = CutModel(mean_cost, times, upper), np.zeros(len(days.weights), dtype=bool)
-    numbers, settled = itertools.count(1), upper
+    model = CutModel(mean_cost, times, upper)
+    none = np.zeros(len(days.weights), dtype=bool)
+    numbers = itertools.count(1)
+    settled = upper
     branches = [(lower, 0, none, none)]
     while (
         branches and branches[0][0] < upper and not (limits.closed(upper, branches[0][0]) or limits.stopped)

@@ -3,15 +3,13 @@
 Overtime is the largest of n linear pieces (overtime_chance.py). For any positive scalings of the pieces, a worst-case
 CVaR of at most 0 is a convex condition that implies the cap (Zymler, Kuhn and Rustem, 2013). Each round solves
 that problem, finds the schedule's exact chance, and re-fits the scalings so that the condition is tight there.
-Every round is safe. The end is a local optimum, so the only bound is the best cost with no cap.
+Every round is safe. The end is not proven best, so the only bound is the best cost with no cap.
 
 The convex problem is the Large SDP's master with a second mixture, over the pieces, whose total weight is the
 cap's multiplier. Both go to Newton's method.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -24,7 +22,7 @@ from dsopt.appointments.paper import large_sdp
 from dsopt.appointments.problem import Problem, arrivals_of
 from dsopt.appointments.result import Answer
 from dsopt.arguments import Floats
-from dsopt.bounds.moments.newton import maximise
+from dsopt.bounds.moments.newton import Derivatives, Matrix, maximise
 from dsopt.bounds.moments.point_generation import linear_part
 from dsopt.solvers.limits import Limits
 
@@ -52,7 +50,7 @@ def best_schedule(problem: Problem, limits: Limits, safest: Chance, *, rounds: i
     arrivals, reached = found or _brought_forward(problem, free.arrivals, safest, risk, limits)
     scored = run_model(model, "worst_case", None, problem, arrivals, limits.phase())
     message = (
-        "The cap is met. It makes the problem nonconvex, so this is at best a local optimum, and the bound "
+        "The cap is met. It is not known to be convex, so this may be only a local optimum, and the bound "
         "ignores it."
     )
     return Answer(
@@ -76,7 +74,9 @@ def _refit(
     generating: bool,
 ) -> tuple[Floats, float] | None:
     """The last round's schedule and its chance of overtime, or None if no round was finished."""
-    prices, found, cost = prices_of(problem), None, np.inf
+    prices = prices_of(problem)
+    found = None
+    cost = np.inf
     points = first_vertices(prices.delay) - prices.rebate
     for _ in range(rounds):
         proposal, value = _master(problem, points, chance, risk, limits)
@@ -107,7 +107,9 @@ def _master(
     problem: Problem, points: Floats, fitted: Chance, risk: float, limits: Limits
 ) -> tuple[Floats, float]:
     """The best arrivals against `points` under the CVaR condition that is tight for `fitted`, and their cost."""
-    unit, noise, count = time_unit(problem), noise_of(problem), len(points)
+    unit = time_unit(problem)
+    noise = noise_of(problem)
+    count = len(points)
     scalings = fitted.reach.max() / np.maximum(fitted.reach, 1e-4 * fitted.reach.max())
     # The last piece is 0: the days on time.
     pieces = np.vstack([tails(problem.size) * scalings[:, None], np.zeros(problem.size)])
@@ -118,14 +120,16 @@ def _master(
     rows = np.block([[rows, beside], [np.zeros(len(gain)), late]])
     # The pieces' weights use up some of the slack in each row, which the last variable, z, makes good.
     start[count:] += (shares @ pieces).max() - np.append(shares @ pieces, 0.0)
-    gain, start = np.append(gain, pieces @ problem.durations.mean / unit), np.append(start, shares)
+    gain = np.append(gain, pieces @ problem.durations.mean / unit)
+    start = np.append(start, shares)
 
-    def function(point: Floats) -> tuple[float, Callable[[], tuple[Floats, Any]]]:
+    def function(point: Floats) -> tuple[float, Derivatives]:
         multiplier = point[-len(pieces) :].sum()
         mix = point[-len(pieces) :] / multiplier
-        cost, cap = noise.fit(points, point[:count]), noise.fit(pieces, mix)
+        cost = noise.fit(points, point[:count])
+        cap = noise.fit(pieces, mix)
 
-        def derivatives() -> tuple[Floats, Any]:
+        def derivatives() -> tuple[Floats, Matrix]:
             cost_slope, cost_bend = cost.derivatives(points @ noise.factor)
             cap_slope, cap_bend = cap.derivatives(pieces @ noise.factor)
             cap_bend = (cap_bend - mix @ cap_bend) / np.sqrt(multiplier)

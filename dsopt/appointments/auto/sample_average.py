@@ -19,10 +19,13 @@ class MeanCost(ConvexCost):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._days = np.ascontiguousarray(problem.durations.samples.T) / self.unit
-        self._weights, self._delays = problem.durations.weights, np.empty_like(self._days)
+        self._weights = problem.durations.weights
+        self._delays = np.empty_like(self._days)
 
     def __call__(self, times: Floats) -> tuple[float, Floats]:
-        prices, delays, slots = self.prices, self._delays, self.slots(times)
+        prices = self.prices
+        delays = self._delays
+        slots = self.slots(times)
         np.subtract(self._days, slots[:, None], out=delays)
         met = np.zeros(delays.shape[1])
         for left in delays:

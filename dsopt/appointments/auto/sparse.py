@@ -89,8 +89,11 @@ def _solve_on(
     stages: list[Stage], chain: list[Stage], problem: Problem, arrivals: Floats | None, limits: Limits
 ) -> tuple[Answer, list[Floats]]:
     """Solve on `stages`, a part of the chain, and bound the cost by the longest path under the gains returned."""
-    durations, prices, unit = problem.durations, prices_of(problem), time_unit(problem)
-    mean, horizon = durations.mean / unit, problem.horizon / unit
+    durations = problem.durations
+    prices = prices_of(problem)
+    unit = time_unit(problem)
+    mean = durations.mean / unit
+    horizon = problem.horizon / unit
     choosing = arrivals is None
     overrun = mean if arrivals is None else mean - slots_of(problem, arrivals) / unit
     by_first_job = {block.jobs[0]: block for block in blocks_of(durations, unit)}
@@ -118,9 +121,8 @@ def _solve_on(
         gains[k] += read(solution.duals)(net(chain[k]))
     upper = longest_path(chain, gains) - prices.rebate @ overrun
 
-    shares, marginal = exact_flow(stages, [solution.x[flow] for flow in flows]), -prices.rebate
-    for stage, share in zip(stages, shares, strict=True):
-        marginal[stage.jobs] += share @ stage.x
+    shares = exact_flow(stages, [solution.x[flow] for flow in flows])
+    marginal = _mean_point(stages, shares, prices.rebate)
     lower = marginal @ mean - horizon * marginal.max() if choosing else marginal @ overrun
     lower += sum(block.draws(net(stages[k]), shares[k]).gain(net(stages[k])) for k, block in blocks.items())
     witness = None
@@ -128,10 +130,19 @@ def _solve_on(
         vertices, weights = split_into_paths(stages, shares)
         witness = witness_of(durations, vertices - prices.rebate, weights, overrun, unit)
     scale = prices.unit * unit
-    return Answer(
+    answer = Answer(
         solver=solution.solver,
         arrivals=arrivals,
         objective=upper * scale,
         bound=lower * scale,
         witness=witness,
-    ), gains
+    )
+    return answer, gains
+
+
+def _mean_point(stages: list[Stage], shares: list[Floats], rebate: Floats) -> Floats:
+    """E x − rebate, when each stage's arcs are taken with these chances."""
+    mean = -rebate
+    for stage, share in zip(stages, shares, strict=True):
+        mean[stage.jobs] += share @ stage.x
+    return mean

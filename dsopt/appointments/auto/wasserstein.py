@@ -33,6 +33,22 @@ _MOST_TOLLS = 200
 _FAR = 1e8
 
 
+class _Past(NamedTuple):
+    """A row per past day: its durations, and how far the box lets each `rise` and `fall`."""
+
+    days: Floats
+    rise: Floats
+    fall: Floats
+
+
+class _Worst(NamedTuple):
+    """For each past day: its best vertex, its cost once changed, and how far it was changed."""
+
+    vertices: Floats
+    costs: Floats
+    moved: Floats
+
+
 class _Reply(NamedTuple):
     """The worst days at one toll: a row of x for each, their mean cost, and the radius that they leave unused."""
 
@@ -52,13 +68,17 @@ class WorstCost(ConvexCost):
 
     def __init__(self, problem: Problem, high: Floats, limits: Limits) -> None:
         super().__init__(problem)
-        ball, self._limits = problem.durations, limits
-        self._days, self._weights = ball.samples / self.unit, ball.weights
+        ball = problem.durations
+        self._limits = limits
+        self._weights = ball.weights
         self._radius = ball.radius / self.unit
         # At radius 0 no day can change, whatever the box.
         movable = ball.radius > 0
-        self._rise = np.where(movable & np.isfinite(high), high - ball.samples, 0.0) / self.unit
-        self._fall = movable * (ball.samples - ball.low) / self.unit
+        self._past = _Past(
+            days=ball.samples / self.unit,
+            rise=np.where(movable & np.isfinite(high), high - ball.samples, 0.0) / self.unit,
+            fall=movable * (ball.samples - ball.low) / self.unit,
+        )
         # Row i, column e: job i's entry of x if its busy period ends before job e.
         self._entries = np.zeros((problem.size, problem.size + 1))
         for job in range(problem.size):
@@ -70,13 +90,18 @@ class WorstCost(ConvexCost):
         self.mixture: list[tuple[float, _Reply]] = []
 
     def __call__(self, times: Floats) -> tuple[float, Floats]:
-        slots, stride, upper = self.slots(times), 0.02, np.inf
+        slots = self.slots(times)
+        stride = 0.02
+        upper = np.inf
         sides: dict[bool, _Reply] = {}
-        self.mixture, lower = [], 0.0
+        self.mixture = []
+        lower = 0.0
         for _ in range(_MOST_TOLLS):
             reply = self._reply(slots, self._toll)
-            upper, sides[reply.unused >= 0] = min(upper, reply.upper), reply
-            over, under = sides.get(False), sides.get(True)
+            upper = min(upper, reply.upper)
+            sides[reply.unused >= 0] = reply
+            over = sides.get(False)
+            under = sides.get(True)
             if over and under:
                 # The two lines in the toll cross at the best toll that they allow, and at their mixture's cost.
                 share = under.unused / (under.unused - over.unused)
@@ -85,7 +110,8 @@ class WorstCost(ConvexCost):
                     max((over.cost - under.cost) / (under.unused - over.unused), over.toll), under.toll
                 )
             elif under:
-                self.mixture, toll = [(1.0, under)], max(under.toll * (1 - stride), self._least_toll)
+                self.mixture = [(1.0, under)]
+                toll = max(under.toll * (1 - stride), self._least_toll)
             else:
                 toll = min(reply.toll * (1 + stride) or stride * self._most_toll, self._most_toll)
             lower = sum(share * part.cost for share, part in self.mixture)
@@ -96,28 +122,32 @@ class WorstCost(ConvexCost):
                 close or toll in [side.toll for side in sides.values()] or self._limits.stopped
             ):
                 break
-            self._toll, stride = toll, 4 * stride
+            self._toll = toll
+            stride = 4 * stride
         expected = sum(share * (self._weights @ part.vertices) for share, part in self.mixture)
         return float(upper), self.keep_cut(times, lower, np.asarray(expected))
 
     def _reply(self, slots: Floats, toll: float) -> _Reply:
-        vertices, totals = np.empty_like(self._days), np.empty((2, len(self._days)))
-        model = self._entries, self.prices.rebate, self._days, self._rise, self._fall
-        _worst_days(*model, slots, toll, vertices, totals)
+        totals = np.empty((2, len(self._weights)))
+        worst = _Worst(np.empty_like(self._past.days), costs=totals[0], moved=totals[1])
+        _worst_days(self._entries, self.prices.rebate, self._past, slots, toll, worst)
         cost, moved = totals @ self._weights
-        return _Reply(toll, vertices, float(cost), float(self._radius - moved))
+        return _Reply(toll, worst.vertices, float(cost), float(self._radius - moved))
 
 
 def worst_case(problem: Problem, arrivals: Floats, limits: Limits) -> Answer:
-    ball, exact = problem.durations, limits.phase(gap=0.0)
+    ball = problem.durations
+    exact = limits.phase(gap=0.0)
     cost = WorstCost(problem, ball.high, exact)
-    upper, high = cost(arrivals[1:] / cost.unit)[0], ball.high
+    upper = cost(arrivals[1:] / cost.unit)[0]
+    high = ball.high
     if np.isinf(high).any():
         far = _FAR * (problem.horizon + np.abs(ball.samples).sum(axis=1).max() + ball.radius)
         high = np.where(np.isinf(high), far, high)
         cost = WorstCost(problem, high, exact)
         cost(arrivals[1:] / cost.unit)
-    days, weights = [], []
+    days = []
+    weights = []
     for share, reply in cost.mixture:
         net = (reply.vertices - cost.prices.rebate) * (ball.radius > 0)
         days.append(np.where(net > reply.toll, high, np.where(net < -reply.toll, ball.low, ball.samples)))
@@ -142,26 +172,25 @@ def best_schedule(problem: Problem, limits: Limits) -> Answer:
 
 @kernel
 def _worst_days(
-    entries: Floats,
-    rebate: Floats,
-    days: Floats,
-    rise: Floats,
-    fall: Floats,
-    slots: Floats,
-    toll: float,
-    vertices: Floats,
-    totals: Floats,
+    entries: Floats, rebate: Floats, past: _Past, slots: Floats, toll: float, worst: _Worst
 ) -> None:
-    """Fill in each day's best vertex, and in `totals` its cost once changed and how far it was changed."""
+    """Fill in `worst`, by a longest path for each day."""
+    days, rise, fall = past
     size = len(slots)
     # longest[e]: the best value of the jobs from here on, if the current busy period ends before job e.
-    longest, then = np.empty(size + 1), np.empty(size, dtype=np.int64)
+    longest = np.empty(size + 1)
+    then = np.empty(size, dtype=np.int64)
     for day in range(len(days)):
-        longest[size], best = 0.0, size
+        longest[size] = 0.0
+        best = size
         for job in range(size - 1, -1, -1):
-            longest[job], then[job] = longest[best], best
-            overrun, up, down = days[day, job] - slots[job], rise[day, job], fall[day, job]
-            best, top = job, -np.inf
+            longest[job] = longest[best]
+            then[job] = best
+            overrun = days[day, job] - slots[job]
+            up = rise[day, job]
+            down = fall[day, job]
+            best = job
+            top = -np.inf
             for end in range(job, size + 1):
                 net = entries[job, end] - rebate[job]
                 value = (
@@ -169,14 +198,16 @@ def _worst_days(
                 )
                 longest[end] = value
                 if value > top:
-                    best, top = end, value
+                    best = end
+                    top = value
         cost = moved = 0.0
         for job in range(size):
-            vertices[day, job] = entries[job, best]
+            worst.vertices[day, job] = entries[job, best]
             net = entries[job, best] - rebate[job]
             change = rise[day, job] if net > toll else -fall[day, job] if net < -toll else 0.0
             cost += net * (days[day, job] - slots[job] + change)
             moved += abs(change)
             if best == job:
                 best = then[job]
-        totals[0, day], totals[1, day] = cost, moved
+        worst.costs[day] = cost
+        worst.moved[day] = moved

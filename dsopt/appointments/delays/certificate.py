@@ -15,7 +15,8 @@ def attained(problem: Problem, arrivals: Floats | None, points: Floats, weights:
     """
     from dsopt.bounds.moments.block_terms import blocks_of
 
-    unit, weights = time_unit(problem), weights / weights.sum()
+    unit = time_unit(problem)
+    weights = weights / weights.sum()
     expected = weights @ points
     booked = problem.horizon * expected.max() if arrivals is None else expected @ slots_of(problem, arrivals)
     parts = ((block, points[:, block.jobs]) for block in blocks_of(problem.durations, unit))
@@ -28,7 +29,9 @@ def quick_guarantee(problem: Problem, arrivals: Floats) -> float:
 
     The mean overrun of each job is bounded from its own moments, as in Scarf's newsvendor bound.
     """
-    known, prices, slots = problem.durations, prices_of(problem), slots_of(problem, arrivals)
+    known = problem.durations
+    prices = prices_of(problem)
+    slots = slots_of(problem, arrivals)
     overrun = known.mean - slots
     if isinstance(known, MeanSupport):
         below, above = (np.maximum(end - slots, 0.0) for end in (known.low, known.high))
@@ -36,7 +39,8 @@ def quick_guarantee(problem: Problem, arrivals: Floats) -> float:
         excess = below + (above - below) * (known.mean - known.low) / width
         drift = (1 - known.show) * np.maximum(known.high, 0.0)
     else:
-        gamma1, gamma2 = getattr(known, "gamma1", 0.0), getattr(known, "gamma2", 1.0)
+        gamma1 = getattr(known, "gamma1", 0.0)
+        gamma2 = getattr(known, "gamma2", 1.0)
         drift = known.std * min(gamma1, gamma2) ** 0.5
         square = gamma2 * known.std**2 + 2 * np.abs(overrun) * drift
         # √(overrun² + square) − |overrun|, written so that a long slot loses no digits.

@@ -31,11 +31,13 @@ def build_chain(delay: Floats, blocks: Sequence[Sequence[int]]) -> list[Stage]:
     for block in reversed(blocks):
         carried = np.append(0.0, np.cumsum(delay[block[-1] + 1 :]))
         source, pattern = np.divmod(np.arange(len(carried) << len(block)), 1 << len(block))
-        state, price = source, carried[source]
+        state = source
+        price = carried[source]
         x = np.empty((len(source), len(block)))
         for place in reversed(range(len(block))):
             busy = pattern >> place & 1
-            state, price = busy * (state + 1), busy * (price + delay[block[place]])
+            state = busy * (state + 1)
+            price = busy * (price + delay[block[place]])
             x[:, place] = price
         stages.append(Stage(np.array(block), source, state, x))
     return stages
@@ -66,7 +68,8 @@ def add_flow(program: ConeProgram, stages: list[Stage], gains: list[Floats]) -> 
 
 def exact_flow(stages: list[Stage], rough: list[Floats]) -> list[Floats]:
     """A true unit flow that branches as a solver's nearly conserved one does."""
-    mass, flows = np.ones(1), []
+    mass = np.ones(1)
+    flows = []
     for stage, flow in zip(stages, rough, strict=True):
         flow = np.maximum(flow, 1e-300)
         flows.append(mass[stage.source] * (flow / np.bincount(stage.source, flow)[stage.source]))
@@ -76,13 +79,16 @@ def exact_flow(stages: list[Stage], rough: list[Floats]) -> list[Floats]:
 
 def split_into_paths(stages: list[Stage], flows: list[Floats]) -> tuple[Floats, Floats]:
     """Vertices, and their chances, that together make the flow."""
-    state, weights, steps = np.zeros(1, dtype=np.int64), np.ones(1), []
+    state = np.zeros(1, dtype=np.int64)
+    weights = np.ones(1)
+    steps = []
     for stage, flow in zip(stages, flows, strict=True):
         used = np.flatnonzero(flow > NEGLIGIBLE)
         path, option, weights = couple(state, weights, stage.source[used], flow[used])
         steps.append((path, used[option]))
         state = stage.target[used[option]]
-    vertices, place = np.empty((len(weights), stages[0].jobs[-1] + 1)), np.arange(len(weights))
+    vertices = np.empty((len(weights), stages[0].jobs[-1] + 1))
+    place = np.arange(len(weights))
     for stage, (path, arc) in zip(reversed(stages), reversed(steps), strict=True):
         vertices[:, stage.jobs] = stage.x[arc[place]]
         place = path[place]
@@ -104,7 +110,8 @@ def longest_path(stages: list[Stage], gains: list[Floats]) -> float:
 
 def promising_arcs(chain: list[Stage], gains: list[Floats]) -> list[Flags]:
     """In each stage, the arcs on the longest paths, and each state's best arc in and out to join them up."""
-    before, chosen = _longest_to(chain, gains), []
+    before = _longest_to(chain, gains)
+    chosen = []
     after = np.zeros(len(before.pop()))
     for stage, gain, reached in zip(reversed(chain), reversed(gains), reversed(before), strict=True):
         onward = gain + after[stage.target]

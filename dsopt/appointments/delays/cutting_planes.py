@@ -42,8 +42,10 @@ class ConvexCost:
     """A cost as a function of the arrivals after the first, in scaled units. `cuts` keeps each call's plane."""
 
     def __init__(self, problem: Problem) -> None:
-        self.prices, self.unit = prices_of(problem), time_unit(problem)
-        self.scale, self.horizon = self.prices.unit * self.unit, problem.horizon / self.unit
+        self.prices = prices_of(problem)
+        self.unit = time_unit(problem)
+        self.scale = self.prices.unit * self.unit
+        self.horizon = problem.horizon / self.unit
         self.mean = problem.durations.mean / self.unit
         self.negligible = negligible_cost(problem) / self.scale
         # By then everybody before is sure to be done, so booking later can only add to the cost.
@@ -91,9 +93,11 @@ class CutModel:
 
     def __init__(self, cost: ConvexCost, centre: Floats, size: float) -> None:
         prices = cost.prices.delay[cost.prices.delay > 0]
-        self.size, self._centre = size, centre
+        self.size = size
+        self._centre = centre
         self._step = min(1.0, size / (float(np.median(prices)) if len(prices) else 1.0))
-        self._program, self._latest = LinearProgram(), np.full(len(centre), np.nan)
+        self._program = LinearProgram()
+        self._latest = np.full(len(centre), np.nan)
         self._times = self._program.add_columns(np.zeros(len(centre)))
         self._program.add_columns([1.0])
         self._program.add_rows(np.diff(np.eye(len(centre)), axis=0), low=-np.diff(centre) / self._step)
@@ -101,7 +105,8 @@ class CutModel:
         self._divisors: list[float] = []
 
     def add(self, cut: Cut) -> None:
-        row, level = np.append(-cut.slope * self._step / self.size, 1.0), cut.at(self._centre)
+        row = np.append(-cut.slope * self._step / self.size, 1.0)
+        level = cut.at(self._centre)
         divisor = max(1.0, np.abs(row).max() / _STEEPEST)
         self._program.add_rows(row / divisor, level / self.size / divisor)
         self._planes.append(np.append(cut.slope, level))
@@ -131,8 +136,12 @@ def minimise(cost: ConvexCost, start: Floats, latest: Floats, limits: Limits) ->
     """The best times under the rising limits `latest`, their cost, and a proven lower bound on it."""
     latest = np.minimum(latest, cost.latest)
     best = descend(cost, start, latest, limits)
-    upper, lower, step = cost(best)[0], 0.0, 0.01
-    model, far, stalls = None, best, 0
+    upper = cost(best)[0]
+    lower = 0.0
+    step = 0.01
+    model = None
+    far = best
+    stalls = 0
     while not limits.closed(upper, lower) and upper > cost.negligible:
         limits.record(upper * cost.scale, lower * cost.scale)
         if model is None or upper < 0.01 * model.size:
@@ -142,7 +151,9 @@ def minimise(cost: ConvexCost, start: Floats, latest: Floats, limits: Limits) ->
         if found is None or stalls == _PATIENCE:
             break
         stalls = stalls + 1 if np.array_equal(far, found[0]) else 0
-        far, floor, lower = found[0], found[1], max(lower, found[2])
+        far = found[0]
+        floor = found[1]
+        lower = max(lower, found[2])
         while True:
             point = np.minimum(best + step * (far - best), latest)
             value = cost(point)[0]
@@ -153,7 +164,8 @@ def minimise(cost: ConvexCost, start: Floats, latest: Floats, limits: Limits) ->
         # Cuts prove most where the cost has risen by a small part of the gap.
         step = min(step * 1.5, 1.0) if value < upper * (1 + 0.3 * max(limits.gap, _ROUNDING)) else step / 2
         if value < upper:
-            best, upper = point, value
+            best = point
+            upper = value
         elif not cuts_off:
             break
     return best, upper, lower

@@ -58,7 +58,9 @@ def noise_of(problem: Problem) -> AnyReal:
 
 
 def worst_chance(problem: Problem, arrivals: Floats, limits: Limits) -> Chance:
-    unit, noise, picks = time_unit(problem), noise_of(problem), tails(problem.size)
+    unit = time_unit(problem)
+    noise = noise_of(problem)
+    picks = tails(problem.size)
     margin = picks @ (slots_of(problem, arrivals) - problem.durations.mean) / unit
     faces = picks @ noise.factor
     spread = np.linalg.norm(faces, axis=1)
@@ -80,7 +82,8 @@ def worst_chance(problem: Problem, arrivals: Floats, limits: Limits) -> Chance:
     values = np.maximum(values, 1e-13)
     centre = -quadratic[0, 1:] @ axes / values
     expected = values.sum() + centre**2 @ values + 2 * noise.radius * np.linalg.norm(values * centre)
-    drift, reach = faces @ axes @ centre, np.sqrt(expected * (faces @ axes) ** 2 @ (1 / values))
+    drift = faces @ axes @ centre
+    reach = np.sqrt(expected * (faces @ axes) ** 2 @ (1 / values))
     size = ((margin - drift)[random] / reach[random]).min()
     most = float(max(size, 1.0) ** -2)
     return Chance(min(max(least, value), most), most, drift * unit, reach * unit)
@@ -101,7 +104,8 @@ def _solve(faces: Floats, distance: Floats, radius: float, limits: Limits) -> tu
     [[diag p, p, z], [p', 1, mean'], [z', mean, I]] is positive semidefinite.
     """
     count, rank = faces.shape
-    program, each = ConeProgram(), np.arange(count)
+    program = ConeProgram()
+    each = np.arange(count)
     mass = program.variables(-np.ones(count))
     share = program.variables(np.zeros(faces.size)).reshape(faces.shape)
     program.constrain("nonnegative", np.zeros(count), (each[:, None], share, faces), (each, mass, -distance))

@@ -14,8 +14,6 @@ The solver's value is not reported. The rules' constants are worked out again fr
 guarantee holds however rough the solve.
 """
 
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
@@ -34,7 +32,9 @@ def best_schedule(problem: Problem, limits: Limits) -> Answer:
 
 def worst_case(problem: Problem, arrivals: Floats | None, limits: Limits) -> Answer:
     """The guarantee for `arrivals`, or for the schedule with the best one if that is None."""
-    prices, unit, size = prices_of(problem), time_unit(problem), problem.size
+    prices = prices_of(problem)
+    unit = time_unit(problem)
+    size = problem.size
     mean, std, _ = _moments(problem)
     slots = cp.Variable(size, nonneg=True) if arrivals is None else slots_of(problem, arrivals) / unit
     constraints = [cp.sum(slots) == problem.horizon / unit] if arrivals is None else []
@@ -60,17 +60,24 @@ def worst_case(problem: Problem, arrivals: Floats | None, limits: Limits) -> Ans
     )
 
 
-def rule_model(problem: Problem, slots: Any) -> tuple[cp.Expression, list[cp.Constraint], list[Any]]:
+def rule_model(
+    problem: Problem, slots: cp.Expression | Floats
+) -> tuple[cp.Expression, list[cp.Constraint], list[tuple[cp.Expression, ...]]]:
     """The rules' mean cost and constraints for these slots, in scaled units, and the terms that certify them."""
-    prices, size, (mean, std, total) = prices_of(problem), problem.size, _moments(problem)
+    prices = prices_of(problem)
+    size = problem.size
+    (mean, std, total) = _moments(problem)
     # Row i is the delay that job i leaves behind. It is at least 0, and at least the last plus the overrun.
-    constant, linear, square = cp.Variable(size), cp.Variable((size, size)), cp.Variable((size, size + 1))
+    constant = cp.Variable(size)
+    linear = cp.Variable((size, size))
+    square = cp.Variable((size, size + 1))
     growth = sp.eye_array(size) - sp.eye_array(size, k=-1)
     steps = (growth @ constant - mean + slots, growth @ linear - np.diag(std), growth @ square)
     constraints: list[cp.Constraint] = []
-    conditions = []
+    conditions: list[tuple[cp.Expression, ...]] = []
     for level, slope, curvature in [(constant, linear, square), steps]:
-        floor, shared = cp.Variable((size, size), nonneg=True), cp.Variable((size, 1))
+        floor = cp.Variable((size, size), nonneg=True)
+        shared = cp.Variable((size, 1))
         dip = cp.Variable((size, size + 1))
         tilt = cp.hstack([slope - floor @ sp.diags_array(std) - shared @ std[None], total * shared])
         sides = [cp.vec(part, order="F") for part in (dip + curvature, dip - curvature, tilt)]
@@ -81,7 +88,8 @@ def rule_model(problem: Problem, slots: Any) -> tuple[cp.Expression, list[cp.Con
 
 
 def _moments(problem: Problem) -> tuple[Floats, Floats, float]:
-    durations, unit = problem.durations, time_unit(problem)
+    durations = problem.durations
+    unit = time_unit(problem)
     std = np.where(durations.mean > 0, durations.std, 0.0)
     return durations.mean / unit, std / unit, durations.total_std / unit
 
@@ -91,7 +99,8 @@ def _mean_delays(
 ) -> Floats:
     """The mean of each rule with these slopes, and constants that make it valid. Curvatures are at least `least`."""
     added = np.maximum(values[1][-1], least)
-    square, needed = np.cumsum(added, axis=0), []
+    square = np.cumsum(added, axis=0)
+    needed = []
     for (floor, slope, shared, _), curvature in zip(values, (square, added), strict=True):
         floor = np.maximum(floor, 0.0)
         tilt = np.hstack([slope - floor * std, shared])

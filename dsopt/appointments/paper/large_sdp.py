@@ -26,13 +26,17 @@ def best_schedule(problem: Problem, limits: Limits) -> Answer:
 
 def mixture(problem: Problem, arrivals: Floats | None, start: Floats, limits: Limits) -> Generated:
     """The worst mixture of vertices (less the rebate), generated from those in `start`, in scaled units."""
-    durations, prices, unit = problem.durations, prices_of(problem), time_unit(problem)
-    blocks, scale = blocks_of(durations, unit), prices.unit * unit
+    durations = problem.durations
+    prices = prices_of(problem)
+    unit = time_unit(problem)
+    blocks = blocks_of(durations, unit)
+    scale = prices.unit * unit
     # The first search always runs to its end, about a second at most: without it there is no guarantee.
     clocks = itertools.chain([Limits(progress=False)], itertools.repeat(limits))
 
     def search(turn: Round) -> Found | None:
-        linear, quadratic = turn.overrun.copy(), np.zeros((problem.size, problem.size))
+        linear = turn.overrun.copy()
+        quadratic = np.zeros((problem.size, problem.size))
         for block, ceiling in zip(blocks, turn.ceilings, strict=True):
             assert isinstance(ceiling, Quadratic)
             quadratic[np.ix_(block.jobs, block.jobs)] = ceiling.matrix @ ceiling.matrix.T
@@ -47,9 +51,12 @@ def mixture(problem: Problem, arrivals: Floats | None, start: Floats, limits: Li
 
 def worst_case(problem: Problem, arrivals: Floats | None, limits: Limits) -> Answer:
     """The worst case of `arrivals`, or of the best schedule if that is None."""
-    durations, prices, unit = problem.durations, prices_of(problem), time_unit(problem)
+    durations = problem.durations
+    prices = prices_of(problem)
+    unit = time_unit(problem)
     found = mixture(problem, arrivals, first_vertices(prices.delay) - prices.rebate, limits)
-    scale, witness = prices.unit * unit, None
+    scale = prices.unit * unit
+    witness = None
     if arrivals is not None:
         overrun = (durations.mean - slots_of(problem, arrivals)) / unit
         witness = witness_of(durations, found.points, found.weights, overrun, unit)

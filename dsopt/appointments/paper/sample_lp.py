@@ -19,7 +19,9 @@ __all__ = ["best_schedule", "worst_case"]
 
 
 def best_schedule(problem: Problem, limits: Limits) -> Answer:
-    days, prices, unit = problem.durations, prices_of(problem), time_unit(problem)
+    days = problem.durations
+    prices = prices_of(problem)
+    unit = time_unit(problem)
     count, size = days.samples.shape
     program = LinearProgram()
     # In multiples of the lowest price, which would otherwise drown in HiGHS's tolerance beside a huge one.
@@ -35,10 +37,12 @@ def best_schedule(problem: Problem, limits: Limits) -> Answer:
         return Answer(solver="HIGHS", message="method='sample_average' solves the same model faster.")
 
     # A day's duals, over its weight, must lie in the hull of the vertices: 0 ≤ x[i] ≤ x[i + 1] + delay[i].
-    duals, later = solution.duals[1:].reshape(count, size) * prices.least, np.zeros(count)
+    duals = solution.duals[1:].reshape(count, size) * prices.least
+    later = np.zeros(count)
     for job in reversed(range(size)):
         later = duals[:, job] = np.clip(duals[:, job], 0.0, later + days.weights * prices.delay[job])
-    cost, arrivals = MeanCost(problem), arrivals_of(problem, solution.x[slots])
+    cost = MeanCost(problem)
+    arrivals = arrivals_of(problem, solution.x[slots])
     times = arrivals[1:] / unit
     value = np.sum(
         (duals - np.outer(days.weights, prices.rebate)) * (days.samples / unit - cost.slots(times))

@@ -28,7 +28,8 @@ from dsopt.solvers.limits import Limits
 
 
 def best_schedule(problem: Problem, limits: Limits, safest: object) -> Answer:
-    found, capped = _solve(problem, 1.0, limits), problem.risk is not None and problem.risk < 1
+    found = _solve(problem, 1.0, limits)
+    capped = problem.risk is not None and problem.risk < 1
     size = (found.objective or 0.0) / (prices_of(problem).unit * time_unit(problem))
     # A cost that is small beside the prices drowns in the solver's tolerance, so it gets a unit of its own.
     if 0 < size < 0.01 and not limits.closed(found.objective, found.bound):
@@ -40,7 +41,9 @@ def best_schedule(problem: Problem, limits: Limits, safest: object) -> Answer:
 
 def _solve(problem: Problem, size: float, limits: Limits) -> Answer:
     """The semidefinite program, with its cost in multiples of `size`."""
-    prices, unit, noise = prices_of(problem), time_unit(problem), noise_of(problem)
+    prices = prices_of(problem)
+    unit = time_unit(problem)
+    noise = noise_of(problem)
     slots = cp.Variable(problem.size, nonneg=True)
     overrun = problem.durations.mean / unit - slots
     points = np.unique(vertices_of(prices.delay, np.arange(1 << problem.size)), axis=0) - prices.rebate
@@ -49,7 +52,8 @@ def _solve(problem: Problem, size: float, limits: Limits) -> Answer:
     above_vertices = constraints[-1]
     constraints.append(cp.sum(slots) == problem.horizon / unit)
     if problem.risk is not None and problem.risk < 1:
-        level, picks = cp.Variable(nonneg=True), tails(problem.size)
+        level = cp.Variable(nonneg=True)
+        picks = tails(problem.size)
         pieces = np.vstack([picks, np.zeros(problem.size)])
         excess, more = _worst_mean(noise, pieces, cp.hstack([picks @ overrun + level, np.zeros(1)]), 1.0)
         # A hair inside the cap, so that the solver's tolerance cannot carry the schedule over it.
@@ -75,10 +79,13 @@ def _worst_mean(
     Each piece's row is divided by its entry of `divisors`, to bring the rows to one size.
     """
     rank = noise.factor.shape[1]
-    matrix, constant = cp.Variable((2 * rank + 1,) * 2, PSD=True), cp.Variable()
+    matrix = cp.Variable((2 * rank + 1,) * 2, PSD=True)
+    constant = cp.Variable()
     # The quadratic is constant + linear'noise + noise'·curvature·noise. `dip` bounds, by Schur's complement, how
     # far a piece can rise above it.
-    curvature, linear, dip = matrix[:rank, :rank], -2 * matrix[:rank, -1], matrix[rank:, rank:]
+    curvature = matrix[:rank, :rank]
+    linear = -2 * matrix[:rank, -1]
+    dip = matrix[rank:, rank:]
     slopes = np.column_stack([points @ noise.factor, np.ones(len(points))])
     products = (slopes[:, :, None] * slopes[:, None, :]).reshape(len(points), -1)
     constraints = [

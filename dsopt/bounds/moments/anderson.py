@@ -19,10 +19,12 @@ def accelerated(step: Callable[[Floats], tuple[Floats, _Found]], start: Floats) 
     image, found = step(start)
     residual = (image - start).ravel()
     images, residuals = np.zeros((2, _MEMORY, start.size))
-    gram, count = np.zeros((_MEMORY, _MEMORY)), 0
+    gram = np.zeros((_MEMORY, _MEMORY))
+    count = 0
     while True:
         yield found
-        point, used = image, min(count, _MEMORY)
+        point = image
+        used = min(count, _MEMORY)
         if used:
             damping = (1e-8 * np.trace(gram[:used, :used]) + 1e-300) * np.eye(used)
             mix = np.linalg.solve(gram[:used, :used] + damping, residuals[:used] @ residual)
@@ -33,6 +35,9 @@ def accelerated(step: Callable[[Floats], tuple[Floats, _Found]], start: Floats) 
             count = 0
             continue
         place = count % _MEMORY
-        images[place], residuals[place] = (next_image - image).ravel(), next_residual - residual
+        images[place] = (next_image - image).ravel()
+        residuals[place] = next_residual - residual
         gram[place] = gram[:, place] = residuals @ residuals[place]
-        image, residual, count = next_image, next_residual, count + 1
+        image = next_image
+        residual = next_residual
+        count = count + 1

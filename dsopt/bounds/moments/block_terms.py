@@ -113,7 +113,8 @@ class AnyReal:
         assert self.radius == 0, "an uncertain mean goes to Newton's method"
         # The spreads go into the objective, so that the cone's entries are of one size.
         directions, spreads, _ = np.linalg.svd(self.factor, full_matrices=False)
-        y, rank = x @ directions, len(spreads)
+        y = x @ directions
+        rank = len(spreads)
         cross = program.variables(-np.diag(spreads).ravel())
         if rank == 1:
             moments = (np.arange(3)[:, None], flow, np.hstack([y**2, y**2, 2 * y]).T)
@@ -130,10 +131,12 @@ class AnyReal:
         def ceiling(duals: Floats) -> Ceiling:
             dual = duals[rows]
             if rank == 1:
-                curvature, slope = np.array([[dual[0] + dual[1]]]), dual[2:3]
+                curvature = np.array([[dual[0] + dual[1]]])
+                slope = dual[2:3]
             else:
                 matrix = symmetric(dual)
-                curvature, slope = matrix[-rank:, -rank:], matrix[0, -rank:]
+                curvature = matrix[-rank:, -rank:]
+                slope = matrix[0, -rank:]
             values, vectors = np.linalg.eigh(curvature)
             roots = np.sqrt(np.maximum(values, _TINY))
             constant = (spreads**2 @ vectors**2) @ (0.25 / roots**2)
@@ -166,7 +169,8 @@ class Nonnegative:
 
     def add(self, program: ConeProgram, x: Floats, flow: Ints) -> Callable[[Floats], Ceiling]:
         price, level = np.unique(x[:, 0], return_inverse=True)
-        levels, floor = np.arange(len(price)), -self.mean / self.std
+        levels = np.arange(len(price))
+        floor = -self.mean / self.std
         first, second = program.variables(-self.std * price), program.variables(np.zeros(len(price)))
         mean_row = program.constrain("zero", [0.0], (0, first, -1.0))
         variance_row = program.constrain("nonnegative", [1.0], (0, second, -1.0))
@@ -184,18 +188,22 @@ class Nonnegative:
 
     def draws(self, x: Floats, flow: Floats) -> Draws:
         """The cost is 0 up to some price and linear in the price above it. Bisection finds that price."""
-        price, floor = x[:, 0], -self.mean / self.std
+        price = x[:, 0]
+        floor = -self.mean / self.std
         centred = price - flow @ price
         size = np.sqrt(flow @ centred**2)
         noise = centred / size if size > 1e-9 else np.zeros(len(flow))
         if noise.min() < floor:
-            noise, low, high = np.zeros(len(flow)), price.min(), price.max()
+            noise = np.zeros(len(flow))
+            low = price.min()
+            high = price.max()
             for _ in range(45):
                 level = (low + high) / 2
                 above = np.maximum(price - level, 0.0)
                 trial = floor * (1 - above / max(flow @ above, 1e-100))
                 if flow @ above > 1e-100 and flow @ trial**2 <= 1:
-                    noise, low = trial, level
+                    noise = trial
+                    low = level
                 else:
                     high = level
         return Draws(np.arange(len(x)), flow, self.std * noise[:, None])
@@ -294,7 +302,8 @@ def blocks_of(known: Moments, unit: float) -> list[Block]:
         return [Nonnegative(jobs, centre, std) for jobs, centre, std in spreads if std]
     radius = 0.0
     if isinstance(known, DelageYe):
-        factors, radius = [known.factor * known.gamma2**0.5], min(known.gamma1 / known.gamma2, 1.0) ** 0.5
+        factors = [known.factor * known.gamma2**0.5]
+        radius = min(known.gamma1 / known.gamma2, 1.0) ** 0.5
     elif isinstance(known, MeanCovariance):
         factors = [known.factor]
     elif isinstance(known, PartialCorrelation):

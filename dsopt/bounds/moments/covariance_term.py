@@ -72,10 +72,12 @@ class Whitening:
 
     def centre_derivatives(self) -> tuple[Floats, Floats, Floats]:
         """On the axes: the value's slope in the centre, the centre's effect on M, and the value's Hessian."""
-        offset, unit = (self.mean - self.centre) @ self.axes, np.eye(len(self.roots))
+        offset = (self.mean - self.centre) @ self.axes
+        unit = np.eye(len(self.roots))
         row, column, scale = self._pairs()
         pull = (unit[row] * offset[column, None] + unit[column] * offset[row, None]) * scale[:, None]
-        slope, stiffness = -offset / self.roots, unit / self.roots - pull.T @ pull
+        slope = -offset / self.roots
+        stiffness = unit / self.roots - pull.T @ pull
         if self.radius and self.centre.any():
             length = np.linalg.norm(self.centre)
             heading = self.centre @ self.axes / length

@@ -58,7 +58,8 @@ def solve_cones(program: ConeProgram, blocks: list[Block], limits: Limits) -> Co
 
 
 def by_cones(gain: Floats, rows: Matrix, start: Floats, terms: list[Term], limits: Limits) -> Master:
-    program, entries = ConeProgram(), sp.coo_array(rows)
+    program = ConeProgram()
+    entries = sp.coo_array(rows)
     weights = program.variables(-gain)
     equalities = program.constrain("zero", rows @ start, (entries.row, entries.col, -entries.data))
     program.constrain("nonnegative", np.zeros(len(gain)), (weights, weights, 1.0))
@@ -80,7 +81,8 @@ def by_newton(gain: Floats, rows: Matrix, start: Floats, terms: list[Term], limi
         fits = fits_at(point)
 
         def derivatives() -> tuple[Floats, Matrix]:
-            gradient, bends = gain.copy(), []
+            gradient = gain.copy()
+            bends = []
             for term, fit, effect in zip(terms, fits, effects, strict=True):
                 slope, bend = fit.derivatives(effect)
                 gradient[term.weights] += slope

@@ -27,7 +27,9 @@ _TO_BOUNDARY = 0.99
 
 def maximise(function: _Concave, rows: Matrix, start: Floats, limits: Limits) -> tuple[Floats, Floats]:
     """The point and the rows' duals, to within `limits.gap`. `start` is positive and `rows` independent."""
-    point, duals, target = start, np.zeros(rows.shape[0]), rows @ start
+    point = start
+    duals = np.zeros(rows.shape[0])
+    target = rows @ start
     value, derivatives = function(point)
     gradient, curvature = derivatives()
     barrier = (np.abs(gradient) @ point + 1e-6) / len(point)
@@ -44,7 +46,8 @@ def maximise(function: _Concave, rows: Matrix, start: Floats, limits: Limits) ->
         except (np.linalg.LinAlgError, RuntimeError):  # Singular to working precision: no more can be gained.
             break
         slack_step = barrier / point - slack - slack / point * step
-        length, merit = _longest(point, step), value + barrier * np.log(point).sum()
+        length = _longest(point, step)
+        merit = value + barrier * np.log(point).sum()
         for _ in range(25):
             trial = point + length * step
             value, derivatives = function(trial)
@@ -54,7 +57,8 @@ def maximise(function: _Concave, rows: Matrix, start: Floats, limits: Limits) ->
             length /= 2
         else:
             break
-        point, duals = trial, duals + change
+        point = trial
+        duals = duals + change
         slack = np.maximum(slack + _longest(slack, slack_step) * slack_step, 0.01 * barrier / point)
         gradient, curvature = derivatives()
     return point, duals
@@ -72,7 +76,8 @@ def _newton_step(
     diagonal = diagonal + 1e-13 * curvature.diagonal()
     if sp.issparse(curvature):
         system = sp.block_array([[curvature + sp.diags_array(diagonal), rows.T], [rows, None]], format="csc")
-        factor, wanted = splu(system), np.append(uphill, shortfall)
+        factor = splu(system)
+        wanted = np.append(uphill, shortfall)
         both = factor.solve(wanted)
         both += factor.solve(wanted - system @ both)
         return both[:size], both[size:]

@@ -151,7 +151,9 @@ def _solve_master(
 def linear_part(points: Floats, mean: Floats, horizon: float | None) -> tuple[Floats, Floats, Floats]:
     """The gain, rows and start for the weights and, with a horizon, for the slacks of E x ≤ z and for z."""
     count, size = points.shape
-    gain, rows, start = points @ mean, np.ones((1, count)), np.full(count, 1 / count)
+    gain = points @ mean
+    rows = np.ones((1, count))
+    start = np.full(count, 1 / count)
     if horizon is None:
         return gain, rows, start
     expected = start @ points

@@ -15,7 +15,8 @@ from dsopt.uncertainty import DelageYe, MeanSupport, MeanVariance, Scenarios
 # Chances below this are a solver's rounding.
 NEGLIGIBLE = 1e-10
 # Chances below this often are too. Their points are dropped if that loses at most this share of the value.
-_RARE, _LOSS = 1e-5, 1e-6
+_RARE = 1e-5
+_LOSS = 1e-6
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -37,7 +38,8 @@ def couple(group: Ints, weights: Floats, offered: Ints, shares: Floats) -> tuple
     each piece. Items and options are laid side by side, so there are no more pieces than both together.
     """
     groups = max(group.max(), offered.max()) + 1
-    mass, total = np.bincount(group, weights, groups), np.bincount(offered, shares, groups)
+    mass = np.bincount(group, weights, groups)
+    total = np.bincount(offered, shares, groups)
     order = np.argsort(group, kind="stable")
     item_ends = np.cumsum((weights * (total[group] > 0))[order])
     option_ends = np.cumsum(shares / np.maximum(total[offered], 1e-300) * mass[offered])
@@ -65,7 +67,8 @@ def witness_of(
         likely, shares = _above(_RARE, points, weights)
         fewer, kept = _worst_shifts(blocks, likely, shares, overrun)
         if kept >= value - _LOSS * abs(value):
-            shifts, weights = fewer, shares
+            shifts = fewer
+            weights = shares
     if isinstance(uncertainty, MeanVariance) and uncertainty.nonnegative:
         shifts, weights = _fill_variances(blocks, shifts, weights)
         return Scenarios(np.maximum(uncertainty.mean + unit * shifts, 0.0), weights=weights)
@@ -97,7 +100,9 @@ def _attendance(known: MeanSupport, blocks: list[Block], points: Floats, weights
         draws = block.draws(prices[:, None], np.bincount(level, weights) / weights.sum())
         assert draws.came is not None and draws.high is not None
         item, option, weights = couple(level, weights, draws.pattern, draws.weight)
-        origin, came, high = origin[item], came[item], high[item]
+        origin = origin[item]
+        came = came[item]
+        high = high[item]
         came[:, job], high[:, job] = draws.came[option], draws.high[option]
     return Attendance(np.where(high, known.high, known.low), came, weights=weights)
 
@@ -114,7 +119,8 @@ def _fill_covariances(blocks: list[Block], shifts: Floats, weights: Floats) -> t
             moves[-1][block.jobs] = block.factor @ vector * np.sqrt(value)
     if not moves:
         return shifts, weights
-    host, others = weights.argmax(), np.arange(len(weights)) != weights.argmax()
+    host = weights.argmax()
+    others = np.arange(len(weights)) != weights.argmax()
     reach = np.array(moves) * np.sqrt(len(moves) / weights[host])
     shares = np.full(2 * len(moves), weights[host] / (2 * len(moves)))
     days = np.vstack([shifts[others], shifts[host] + reach, shifts[host] - reach])
@@ -131,10 +137,9 @@ def _fill_variances(blocks: list[Block], shifts: Floats, weights: Floats) -> tup
             host = (weights * (block.mean + shifts[:, job])).argmax()
             cost = block.mean + shifts[host, job]
             raised = cost + left / (weights[host] * cost)
-            shifts, weights = (
-                np.vstack([shifts, shifts[host]]),
-                np.append(weights, weights[host] * cost / raised),
-            )
-            shifts[host, job], shifts[-1, job] = -block.mean, raised - block.mean
+            shifts = np.vstack([shifts, shifts[host]])
+            weights = np.append(weights, weights[host] * cost / raised)
+            shifts[host, job] = -block.mean
+            shifts[-1, job] = raised - block.mean
             weights[host] -= weights[-1]
     return shifts, weights

@@ -29,7 +29,8 @@ def worst_case(task: Task, limits: Limits) -> Finding:
     size = polytope.size
     inside, optional = _inner_point(polytope, blocks)
     # A block that some point misses gets a weight of its own for that.
-    terms, members = [], sp.lil_array((sum(optional), size))
+    terms = []
+    members = sp.lil_array((sum(optional), size))
     for block, missed, row in zip(blocks, optional, np.cumsum(optional) - 1, strict=True):
         weights = np.append(block.jobs, size + row) if missed else block.jobs
         terms.append(Term(block, np.eye(len(weights), len(block.jobs)), weights))
@@ -49,8 +50,10 @@ def worst_case(task: Task, limits: Limits) -> Finding:
         limits.phase(gap=max(limits.gap / 100, 1e-10)),
     )
     expected = polytope.repair(master.weights[:size])
-    weights, lower = completed(expected), float(mean @ expected)
-    gains, upper = mean.copy(), 0.0
+    weights = completed(expected)
+    lower = float(mean @ expected)
+    gains = mean.copy()
+    upper = 0.0
     for term, ceiling in zip(terms, master.ceilings, strict=True):
         lower += term.block.draws(term.x, weights[term.weights]).gain(term.x)
         heights = ceiling(term.x)
@@ -69,7 +72,8 @@ def worst_case(task: Task, limits: Limits) -> Finding:
 def _inner_point(polytope: Polytope, blocks: list[Block]) -> tuple[Floats, list[bool]]:
     """A point well inside the hull, and for each block whether some point has none of its entries."""
     even = polytope.repair(np.ones(polytope.size))
-    corners, optional = [even], []
+    corners = [even]
+    optional = []
     for block in blocks:
         optional.append(even[block.jobs].sum() < 1 - 1e-6)
         if not optional[-1]:
