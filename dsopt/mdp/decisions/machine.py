@@ -1,6 +1,7 @@
 """A policy laid out in arrays for the compiled simulator, with the scratch space that it works in."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +35,14 @@ def _without_dispatch(kernel: _Kernel) -> _Kernel:
     Numba otherwise works out the type of every field of every tuple on each call, which takes longer than a
     decision. `Machine` always passes the same types: float64 and int64, in C order.
     """
-    compiled = list(getattr(kernel, "overloads", {}).values())
-    return compiled[0].entry_point if len(compiled) == 1 else kernel
+    return _only_entry_point(kernel) if len(getattr(kernel, "overloads", ())) == 1 else kernel
+
+
+@cache
+def _only_entry_point(kernel: _Kernel) -> _Kernel:
+    """Looking it up hashes the whole signature, which is too slow to do for every policy that tuning tries."""
+    (compiled,) = kernel.overloads.values()  # type: ignore[attr-defined]
+    return compiled.entry_point
 
 
 class Machine:
