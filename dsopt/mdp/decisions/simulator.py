@@ -6,7 +6,8 @@ its day only. In admission the only day is today, and a job goes on holding capa
 
 Amounts of a resource are shares of its daily capacity, so 1 is full. Costs are negative profits.
 
-The kernels can make no arrays, so `machine.py` builds the tuples below, and a new field must be added there too.
+Numba compiles the kernels, and they can make no arrays. So the caller, `machine.py`, builds the tuples below and
+resets them before each run. A new field must be added there too.
 Random numbers are hashed from what they are for. So the k-th job of a type started in a period lasts equally long
 under every policy, and a run does not depend on how many others there are.
 """
@@ -51,10 +52,10 @@ class Rule(NamedTuple):
 
 
 class Calendar(NamedTuple):
-    """Where the run stands. The caller sets `load` and `left` before a run, and the kernels do the rest."""
+    """Where the run stands. The caller sets `load`, `left` and `scores` before a run, and the kernels do the rest."""
 
-    load: Floats  # Days × resources held, today first. In admission a decision sees only today's row.
-    left: Ints  # For each type, this period's requests that are not booked yet.
+    load: Floats  # Days × resources held, today first. In admission, only this array has more days than today.
+    left: Ints  # For each type, this period's requests that are not booked. Those left at its end are rejected.
     scores: Floats  # The rule's scores at this load. If prices never rise, the caller's copy stays as it is.
     waiting: Ints  # `left` for the tier whose turn it is, and 0 for the other types.
     room: Floats  # Days × resources that are open to that tier.
@@ -112,7 +113,10 @@ def _open_to_tier(tier: int, rule: Rule, calendar: Calendar) -> None:
 
 @inner_kernel
 def _hold(model: Model, load: Floats, period_key: np.uint64, kind: int, day: int, jobs: int) -> None:
-    """Add to `load` what these jobs, just booked on `day`, will hold."""
+    """Add to `load` what these jobs, just booked on `day`, will hold.
+
+    Durations are drawn only in admission, where this is called once for a type in a period, so no draw is repeated.
+    """
     if model.durations.shape[1] == 1:  # Every job lasts one day, so nothing is drawn.
         for resource in range(load.shape[1]):
             load[day, resource] += jobs * model.usage[kind, resource]
@@ -178,7 +182,7 @@ def advance(
         all_proven = True
         for tier in range(len(rule.ceilings)):
             _open_to_tier(tier, rule, calendar)
-            # The decision covers only the types (its rows) and the days (its columns) that could matter.
+            # This fills `decision` in, for the types (its rows) and the days (its columns) that could matter.
             rows, columns, proven = decide(
                 calendar.scores,
                 model.usage,

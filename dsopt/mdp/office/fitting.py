@@ -1,5 +1,6 @@
 """Tune an office's two booking policies, a reserved share and prices, by simulating its coming weeks.
 
+A request asks for a *course*: some visits on one machine, each of the same `minutes`. Its `work` is their sum.
 Under prices, a request goes where the cost of its delay plus the price of its minutes is least. A minute's price
 depends on its day's *load*, which is the share of all machines' minutes that is taken, and has two parts:
 
@@ -48,19 +49,23 @@ _LOADS = np.linspace(0, 1, 201)
 
 
 class Genes(NamedTuple):
-    """The numbers that shape the prices, which are in the unit of `_price_unit`. A `log_` gene is a natural logarithm.
+    """The numbers that shape the prices, which are in the unit of `_price_unit`.
 
-    To add one, name it here, give it a value in `_FIRST_GUESS` and in `_SPREAD`, and use it in `_policy`.
+    A `log_` gene is the natural logarithm of what its comment describes.
+
+    To add one, name it here, give it a value in `_FIRST_GUESS` and in `_SPREAD`, and use it in `_rise`, `_wall`
+    or `_policy`. The long-run walls in `best_prices` inherit a gene of the wall, unless it is reset there.
     """
 
     log_level: float  # The rise's price on a full day.
     log_steepness: float  # How fast the rise falls away as a day gets emptier.
-    fading: float  # The share by which the rise falls with each day ahead, as far days are less sought after.
-    bulk: float  # A course of k times the usual minutes pays k ** bulk times the rise, as it blocks more people.
-    log_height: float  # The wall's price for each `width` of load beyond the knee.
+    # Each day ahead multiplies the rise by exp(-fading), as far days are less sought after. Below 0 it counts as 0.
+    fading: float
+    bulk: float  # A course of k times the mean work pays k ** bulk times the rise, as it blocks more people.
+    log_height: float  # The wall's rise in price over each of its widths beyond the knee.
     knee: float  # The load at which the wall begins, on days that are not near.
     drift: float  # How far the knee moves in `_DRIFT_DAYS` days ahead, as the room to keep may vary with distance.
-    log_width: float  # The range of load over which the wall bends from flat to steep.
+    log_width: float  # The wall's width: the range of load over which it bends from flat to steep.
     log_release: float  # The kept room is let go within about so many days, when it is too late to need it.
     # These four choose among the machines that have room. A *gap* is what a machine has left on a day.
     mean_gap: float  # The cost of a minute of the course's mean gap, so that machines fill in turn.
@@ -70,7 +75,9 @@ class Genes(NamedTuple):
     # The last two matter only if some requests are tied to certain machines. A machine's *claim* is the share of
     # its minutes that such requests need.
     log_premium: float  # The extra price of a minute for each unit of claim, if one could go elsewhere.
-    log_own_share: float  # How far a machine is priced by its own load, for each unit of claim.
+    log_own_share: (
+        float  # For each unit of claim, the weight of a machine's own load in the load that prices it.
+    )
 
 
 _TIE_GENES = ("log_premium", "log_own_share")
@@ -172,8 +179,9 @@ def best_prices(trials: Trials) -> CoursePolicy:
     Once `trials.stopped()` is true, the evolution ends with the genes that it has reached.
 
     The evolved wall suits today's backlog. Under a longer one, routine courses would rather pay it than wait, and
-    urgent requests would lose their room. So requests that are made after the calendar's first 40 working days
-    meet a second wall. Without it, nine months of a real, overloaded centre's requests cost 2.5 times as much.
+    urgent requests would lose their room. So requests that are made after the calendar's first weeks
+    (`_SETTLING_DAYS` in kernel.py) meet a second wall.
+    Without it, nine months of a real, overloaded centre's requests cost 2.5 times as much.
     """
     genes, log_factors = _evolved(trials)
     policy = _policy(trials, genes, log_factors)
@@ -183,6 +191,7 @@ def best_prices(trials: Trials) -> CoursePolicy:
     candidates = [policy] if has_ties else []
     for log_height in _TIED_LOG_HEIGHTS if has_ties else _LONG_RUN_LOG_HEIGHTS:
         for drop in _LONG_RUN_DROPS:
+            # Drift suits today's calendar alone, so it is reset. The release of room near today always applies.
             later = genes._replace(
                 log_height=log_height, knee=first_knee - drop, drift=0.0, log_width=_LONG_RUN_LOG_WIDTH
             )
@@ -258,6 +267,7 @@ def _policy(trials: Trials, genes: Genes, log_factors: Floats) -> CoursePolicy:
         packing=packing,
         usual=float(trials.past.requests.work.mean()),
         bulk=float(np.clip(genes.bulk, -_MOST_BULK, _MOST_BULK)),
+        # The share of a week's minutes that urgent requests are expected to take.
         expected=float(weekly_urgent_work / office.hours.sum()),
     )
 

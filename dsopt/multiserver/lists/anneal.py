@@ -3,18 +3,22 @@
 The search makes a random move, and keeps it if the lists get better, or by chance if they get only a little worse.
 That chance falls as the search *cools*. Lists are judged by two numbers:
 
-- Their *trouble*, which is to be lowered: each room's chance of failure plus its expected overtime, over drawn days
-  (`_room_trouble`). A room fails if it ends after closing, or a case starts after its latest time.
-- Their *breaches*: the rules and the limits of the `Goal` that they break (`_count_breaches`). The start may have
-  some. No move may add to them, and only lists with none are returned.
+- Their *trouble*, which is to be lowered: each room's chance of failure plus its expected overtime, over days of
+  sampled durations, weighed more steeply near the cap (`_room_trouble`). A room fails if it ends after closing, or
+  a case starts after its latest time. So the cap only steers this search, and the caller must check it.
+- Their *breaches*: a case in a room that it may not use, two services (specialties) in one room, too few rooms, or
+  too dear ones (`_count_breaches`). The start may have some. No move may add to them, and only lists with none
+  are returned.
 
 A *run* is a surgeon's cases, or one case with no surgeon. A run stays together in one room, so moves move whole runs.
 
 `anneal`, at the end, is the way in. It draws all random numbers beforehand (`_draw_moves`), and hands them to the
-compiled `_walk`. Compiled functions may make no array, so all their state is in the records declared below.
+`_walk`. Numba compiles each function that is marked as a kernel. Kernels may make no array, so all their state is in
+the records declared below, of which `rooms[i]` and the like are views. They use `&` and `|`, which compile faster.
 
 To add a move: give it a number and a weight in `_MoveKind` and `_WEIGHTS`, write its function, and call that in
-`_make_move`. A random number that it needs is a new field in `_draw_moves`.
+`_make_move`. A random number that it needs is a new field in `_draw_moves`. If it changes only the order within a
+room, list it in `_ORDER_ONLY` too.
 """
 
 import math
@@ -34,7 +38,7 @@ class Goal(NamedTuple):
 
     Only the rooms that are `usable` may open (None: all), and at least `fewest` must. Their `prices` (None: 1 each)
     may add up to `budget`. With `overtime`, the chance of failure is left out of the trouble. `cap` is the chance of
-    failure that each room should stay under; it is not used if the theatre's cap is joint.
+    failure that each room should stay under; it is not used if the theatre has one joint cap for all rooms.
     """
 
     cap: float
@@ -63,6 +67,8 @@ _WEIGHTS = {
     _MoveKind.REGROUP: 2.0,
     _MoveKind.REORDER: 4.0,
 }
+# Moves that are not drawn where no case has a window for its start, since the order then changes nothing.
+_ORDER_ONLY = (_MoveKind.REORDER,)
 # The share of relocations that go to any usable room, which may be shut. The rest go to another case's room.
 _TO_ANY_ROOM = 0.3
 # The shares of regroupings that then split a list into the room just emptied, and into any usable room.
@@ -75,8 +81,10 @@ _SAME_SERVICE, _SAME_SERVICE_IN_REGROUP = 0.8, 0.2
 
 # The length of a search: so many moves for each pair of a case and a run, within these limits.
 _MOVES_PER_PAIR, _LEAST_MOVES, _MOST_MOVES = 14, 600, 200_000
-# Compiled code cannot see the clock or Ctrl-C, so it returns to Python after this many moves × drawn days.
+# Compiled code cannot see the clock or Ctrl-C, so it returns to Python after this much work. A move's work is one
+# for each drawn day, and _WORK_PER_CASE for each case.
 _WORK_PER_CALL = 5_000_000
+_WORK_PER_CASE = 10
 # A small day is searched again from random starts, since its rules can wall one part of the search off from
 # another. A day of n cases is searched _RESTART_CASES // n times.
 _RESTART_CASES, _MOST_SEARCHES = 40, 6
@@ -107,8 +115,10 @@ _OVER_BUDGET = 0.1
 _NOT_LATE, _UNSCORED = -1e9, -1.0
 
 # Where a case is. A room's runs go in order of `rank`, and a run's cases in order of `place`. Both lie in [0, 1).
+# Two runs in a room must differ in rank, or their cases would mix. That is why ranks are drawn at random.
 _SPOT = record_type(room=np.int64, rank=float, place=float)
-# `next_in_run` leads round the case's run in a circle. `run_mean` is the mean minutes of that whole run.
+# `next_in_run` leads round the case's run in a circle, downwards: from its lowest case it leads to its highest.
+# `run_mean` is the mean minutes of that whole run.
 _CASE = record_type(
     next_in_run=np.int64,
     service=np.int64,
@@ -184,7 +194,7 @@ def _send_run(spots: Records, cases: Records, case: int, room: int, rank: float)
 
 @inner_kernel
 def _swap(spots: Records, cases: Records, move: np.record, second: int) -> None:
-    """The runs of two cases change places. In a two-for-one, another run of the first one's room goes along."""
+    """The runs of two cases change places. In a two-for-one, a random run of the first one's room goes along."""
     source, source_rank = spots[move.first].room, spots[move.first].rank
     target, target_rank = spots[second].room, spots[second].rank
     if move.kind == _MoveKind.TWO_FOR_ONE:
@@ -235,7 +245,7 @@ def _empty_room(spots: Records, cases: Records, rooms: Records, allowed: Flags, 
 def _split_room(spots: Records, cases: Records, source: int, target: int, coins: int) -> None:
     """Toss a coin for each run of room `source`, and send those with heads to `target`. `coins` are random bits."""
     for case in range(len(spots)):
-        # Only a run's first case has a successor that is not before it, so each run gets one toss.
+        # Only from a run's lowest case does the circle not lead downwards, so each run gets one toss.
         if (spots[case].room == source) & (cases[case].next_in_run >= case):
             heads = coins & 1
             coins >>= 1
@@ -432,8 +442,7 @@ def _walk(
 def _draw_moves(theatre: Theatre, usable: Ints, progress: Floats, rng: np.random.Generator) -> Records:
     """A random move for each entry of `progress`, which runs from 0 at the start of a search to 1 at its end."""
     count = len(progress)
-    # Without windows for the start, the order within a room changes nothing.
-    kinds = [kind for kind in _MoveKind if kind != _MoveKind.REORDER or _has_windows(theatre)]
+    kinds = [kind for kind in _MoveKind if kind not in _ORDER_ONLY or _has_windows(theatre)]
     weights = np.array([_WEIGHTS[kind] for kind in kinds])
     kind = rng.choice(np.array(kinds, dtype=np.int64), count, p=weights / weights.sum())
     same_service = np.where(kind == _MoveKind.REGROUP, _SAME_SERVICE_IN_REGROUP, _SAME_SERVICE)
@@ -515,8 +524,8 @@ def _search(
     tables, aim = _set_up(theatre, goal, usable)
     lists = _Lists(*np.zeros((3, theatre.size), _SPOT))
     scratch = _Scratch(np.zeros(theatre.size, dtype=np.int64), *np.zeros((2, len(theatre.days))))
-    moves = min(_MOVES_PER_PAIR * theatre.size * _movable(theatre) + _LEAST_MOVES, _MOST_MOVES)
-    calls = 1 + moves * (len(theatre.days) + 10 * theatre.size) // _WORK_PER_CALL
+    move_count = min(_MOVES_PER_PAIR * theatre.size * _movable(theatre) + _LEAST_MOVES, _MOST_MOVES)
+    calls = 1 + move_count * (len(theatre.days) + _WORK_PER_CASE * theatre.size) // _WORK_PER_CALL
 
     def walk(progress: Floats, least: float) -> float:
         return _walk(tables, aim, lists, scratch, _draw_moves(theatre, usable, progress, rng), least)
@@ -531,7 +540,7 @@ def _search(
         # With no time at all, only the last and coldest stretch is walked.
         done = 1 - 1 / calls if limits.stopped else 0.0
         while done < 1 - 1e-9:
-            least = walk(np.linspace(done, done + 1 / calls, moves // calls), least)
+            least = walk(np.linspace(done, done + 1 / calls, move_count // calls), least)
             # Short of time, it cools faster rather than stop while hot.
             done = 1.0 if limits.stopped else max(done + 1 / calls, 1 - limits.remaining / allowed_seconds)
         if limits.stopped:
@@ -547,7 +556,8 @@ def anneal(
 ) -> Sequences | None:
     """The lists with least trouble among those met that have no breach, or None if all had one.
 
-    Cases that `start` leaves out stay out. The search takes at most `seconds`, and ends early if `limits` say so.
+    Cases that `start` leaves out stay out. The search takes about `seconds` at most, compiling aside, and ends
+    early if `limits` say so. Even with no time left it tries one batch of moves.
     """
     kept = np.array(sorted(case for cases in start for case in cases), dtype=np.int64)
     if not len(kept):
