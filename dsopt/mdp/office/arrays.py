@@ -34,7 +34,7 @@ class Calendar(NamedTuple):
     used: Floats
     total_used: Floats
     share_of_a_minute: Floats  # 1 over the day's minutes on all machines.
-    tally: NDArray[np.record]  # One record of the type TALLY.
+    tally: NDArray[np.void]  # One record of the type TALLY.
 
 
 class Packing(NamedTuple):

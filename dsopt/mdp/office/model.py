@@ -306,7 +306,7 @@ class Diary:
         # Summing afresh could round differently, and a booking must not depend on when the calendar grew.
         self.calendar.total_used[:days] = old.total_used
 
-    def _extended(self, used: Floats, tally: NDArray[np.record], days: int) -> Calendar:
+    def _extended(self, used: Floats, tally: NDArray[np.void], days: int) -> Calendar:
         """A calendar of so many working days, which begins with `used`."""
         dates = self.office.dates[:days].copy()
         capacity = self.office.hours[weekday(dates)]

@@ -48,7 +48,7 @@ class Booking:
 
 def reasons(requests: Requests, booked: Booked, policy: CoursePolicy, office: Office) -> list[str]:
     could = office.dates[np.searchsorted(office.dates, np.maximum(requests.made, requests.ready))]
-    tied = ~requests.choices.all(axis=1)[requests.choice]
+    tied = (requests.choices.sum(axis=1) < office.hours.shape[1])[requests.choice]
     texts = []
     for row, (start, soonest) in enumerate(zip(booked.start.tolist(), booked.soonest.tolist(), strict=True)):
         visits = requests.visits[row]

@@ -3,7 +3,7 @@
 Dates are whole days since 1970-01-01, and a machine is its place in `Ledger.machines`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
@@ -34,7 +34,7 @@ def as_days(dates: ArrayLike) -> Ints:
     return np.asarray(dates).astype("datetime64[D]").astype(np.int64)
 
 
-def as_dates(days: ArrayLike) -> np.ndarray:
+def as_dates(days: Ints | Sequence[int | None]) -> np.ndarray:
     """A column of a table. None gives an empty cell."""
     return np.asarray(days, dtype="datetime64[D]").astype("datetime64[s]")
 
@@ -70,6 +70,9 @@ class Visits(NamedTuple):
     machine: Ints
     minutes: Floats
 
+    def take(self, rows: Ints | slice) -> "Visits":
+        return Visits(self.stretch[rows], self.dates[rows], self.machine[rows], self.minutes[rows])
+
 
 def visits_of(stretches: Iterable[Stretch]) -> Visits:
     stretches = list(stretches)
@@ -85,7 +88,7 @@ def visits_of(stretches: Iterable[Stretch]) -> Visits:
 def stretches_of(owner: Ints, dates: Ints, machine: Ints, minutes: Floats) -> dict[int, tuple[Stretch, ...]]:
     """Visits gathered into stretches, by their `owner`. Each owner's earliest stretch comes first."""
     order = np.lexsort((dates, minutes, machine, owner))
-    owner, dates, machine, minutes = (column[order] for column in (owner, dates, machine, minutes))
+    owner, dates, machine, minutes = Visits(owner, dates, machine, minutes).take(order)
     begins = np.ones(len(order), bool)
     begins[1:] = (np.diff(owner) != 0) | (np.diff(machine) != 0) | (np.diff(minutes) != 0)
     firsts = np.flatnonzero(begins)
@@ -120,8 +123,7 @@ class Course(NamedTuple):
     def visits(self) -> Visits:
         """Those still to come, earliest first."""
         found = visits_of(self.stretches)
-        order = np.argsort(found.dates, kind="stable")
-        return Visits(*(column[order] for column in found))
+        return found.take(np.argsort(found.dates, kind="stable"))
 
 
 @dataclass(eq=False, kw_only=True)

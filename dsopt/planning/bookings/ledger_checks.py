@@ -28,7 +28,7 @@ def require_possible(
         faults |= _against_the_requests(rows, ledger)
     if faults:
         raise _refused("bad_rows", "The calendar cannot be carried out.", faults, rows, "")
-    ahead = Rows(*(column[rows.dates >= office.first] for column in rows))
+    ahead = rows.only(rows.dates >= office.first)
     if faults := _overbooked(ahead, ledger, office, closed):
         advice = "Mend it, or raise the machines' minutes. To have people moved, give the day as a closure."
         raise _refused("overbooked", "The calendar is overbooked.", faults, rows, advice)

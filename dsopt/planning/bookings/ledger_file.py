@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsopt.arguments import Floats, Ints
+from dsopt.arguments import Flags, Floats, Ints
 from dsopt.errors import Finding, InputError
 from dsopt.planning.bookings import ledger_sheets as sheets
 from dsopt.planning.bookings.ledger import (
@@ -63,6 +63,11 @@ class Rows(NamedTuple):
     dates: Ints
     machine: Ints
     minutes: Floats
+
+    def only(self, kept: Flags) -> "Rows":
+        return Rows(
+            self.lines[kept], self.names[kept], self.dates[kept], self.machine[kept], self.minutes[kept]
+        )
 
 
 def read_calendar(booked: TableLike | None, dayfirst: bool | None) -> CalendarFile | None:
@@ -184,7 +189,7 @@ def rows_of(calendar: CalendarFile, machines: tuple[MachineName, ...]) -> Rows:
     kept = reading["minutes"] > 0
     names = np.array([name or "" for name in reading["name"]], dtype=object)
     rows = Rows(reading.lines, names, as_days(reading["date"]), machine, reading["minutes"])
-    return Rows(*(column[kept] for column in rows))
+    return rows.only(kept)
 
 
 def ledger_of(calendar: CalendarFile, rows: Rows, machines: tuple[MachineName, ...]) -> Ledger:
@@ -284,7 +289,7 @@ def _name_old_bookings(ledger: Ledger, bookings: Reading, dates: Ints) -> None:
     working = np.unique(dates)
     left = np.zeros((len(working), len(ledger.machines)))
     for stretch in ledger.unnamed:
-        np.add.at(left, (np.searchsorted(working, stretch.dates), stretch.machine), stretch.minutes)
+        np.add.at(left[:, stretch.machine], np.searchsorted(working, stretch.dates), stretch.minutes)
     machines = Keys(ledger.machines).places(bookings["machine"])
     due = _days_or_none(bookings["due"])
     whole = (machines >= 0) & (bookings["visits"] >= 1) & (bookings["minutes"] > 0) & bookings.filled["name"]

@@ -89,7 +89,7 @@ def _in_trouble(room: Room, tight: Flags, visits: Visits) -> Flags:
 def _require_names(room: Room, ledger: Ledger, tight: Flags) -> None:
     unnamed = np.zeros(tight.shape)
     for stretch in ledger.unnamed:
-        np.add.at(unnamed, (room.day(stretch.dates), stretch.machine), stretch.minutes)
+        np.add.at(unnamed[:, stretch.machine], room.day(stretch.dates), stretch.minutes)
     stuck = np.argwhere(tight & (room.free() + room.used - unnamed < 0))
     if len(stuck):
         places = [
@@ -151,7 +151,7 @@ def _moved(room: Room, tight: Flags, ledger: Ledger, course: Course) -> Move | N
     visits = course.visits()
     under_way = course.start < ledger.today
     kept = int(_in_trouble(room, tight, visits).argmax()) if under_way else 0
-    rest = Visits(*(column[kept:] for column in visits))
+    rest = visits.take(slice(kept, None))
     first = int(room.day(rest.dates[0]))
     offsets = _offsets(room, course, rest)
     allowed = ledger.allowed(course.asked.machines)

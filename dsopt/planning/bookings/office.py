@@ -89,13 +89,15 @@ def read_closures(closed: ClosuresLike, dayfirst: bool | None) -> Reading | None
     """None if there are none."""
     if not is_table(closed):
         try:
-            is_one_row = isinstance(closed, Mapping) and all(np.ndim(x) == 0 for x in closed.values())
+            is_one_row = isinstance(closed, Mapping) and all(
+                not pd.api.types.is_list_like(x) for x in closed.values()
+            )
             closed = pd.DataFrame([closed] if is_one_row else closed)
         except (TypeError, ValueError):
             raise _refused("closed", quoted(closed), "; it must be a table with date and machine.") from None
     if isinstance(closed, pd.DataFrame) and closed.empty:
         return None
-    return read_columns(closed, CLOSURES_LAYOUT, options=FileOptions(dayfirst=dayfirst))  # type: ignore[arg-type]
+    return read_columns(closed, CLOSURES_LAYOUT, options=FileOptions(dayfirst=dayfirst))
 
 
 def closures_in(reading: Reading, machines: tuple[MachineName, ...]) -> Closures:

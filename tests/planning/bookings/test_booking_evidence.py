@@ -33,7 +33,7 @@ def test_every_table_gives_the_figures_that_can_be_worked_out_by_hand():
 def test_the_intervals_hold_the_truth_and_are_not_needlessly_wide():
     """Mondays and Wednesdays have one or three requests, due at once, and a day takes two. So 1 in 4 is a day late."""
     dates = pd.date_range(end=MONDAY - DAY, periods=7 * 60)
-    dates = dates[dates.weekday.isin([0, 2])]
+    dates = dates[dates.day_of_week.isin([0, 2])]
     found = {"held_out": [], "rivals": []}
     for seed in range(20):
         made = dates.repeat(np.random.default_rng(seed).choice([1, 3], len(dates)))
