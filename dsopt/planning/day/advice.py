@@ -67,7 +67,7 @@ def for_a_manager(plan: DayFigures, evidence: Evidence | None) -> list[str]:
         if best["verdict"] != "worse" and not _breaks_cap(best, plan.risk):
             found.append(
                 f"A simpler timetable did {'about as well' if best['verdict'] == 'tie' else 'better'} on past days: "
-                f"{best['label'].lower()}, {best['order']}."
+                f"{best['label'].lower()} ({best['order']})."
             )
     return list(filter(None, [*found, _about_pace(evidence), _about_order(plan)]))
 
@@ -126,8 +126,8 @@ def _against_slots(rivals: pd.DataFrame, risk: float | None) -> str:
     verdicts = {"worse": "the plan is better", "tie": "it is a tie", "better": "the simple rule is better"}
     broken = " But that rule would break the cap on overtime." if _breaks_cap(best, risk) else ""
     return (
-        f"The best simple rule, tuned on the same rows, is {best['label'].lower()}, {best['order']}. Its cost a day "
-        f"differs from the plan's by {extra}, so {verdicts[best['verdict']]}.{broken}"
+        f"The best simple rule, tuned on the same rows, is {best['label'].lower()} ({best['order']}). Its cost a "
+        f"day differs from the plan's by {extra}, so {verdicts[best['verdict']]}.{broken}"
     )
 
 

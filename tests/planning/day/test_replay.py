@@ -52,7 +52,7 @@ def test_the_rivals_are_listed_with_their_order_and_their_verdict(plan):
     assert rivals["extra"].tolist() == pytest.approx((rivals["cost"] - rivals["cost"].iloc[0]).tolist())
     assert rivals["verdict"].tolist()[:4] == ["ours", "worse", "worse", "worse"]
     assert rivals["wait"].iloc[0] == pytest.approx(plan.mean_wait)
-    assert "is slots by kind of visit, in the list's order" in plan.summary()
+    assert "is slots by kind of visit (in the list's order)" in plan.summary()
 
 
 def test_the_slots_are_as_good_as_any_and_are_tuned_on_a_folds_own_rows(plan):
