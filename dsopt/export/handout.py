@@ -28,15 +28,15 @@ class Chart:
 
     @cached_property
     def _drawn(self) -> bytes:
-        from matplotlib import rc_context
+        from matplotlib import style
         from matplotlib.figure import Figure
 
         from dsopt.style import font_families
 
         picture = io.BytesIO()
-        with rc_context(
-            {"font.family": font_families(), "axes.spines.top": False, "axes.spines.right": False}
-        ):
+        look = {"font.family": font_families(), "axes.spines.top": False, "axes.spines.right": False}
+        # From the defaults, so that a notebook's own style does not change the report.
+        with style.context(["default", look]):
             figure = Figure(figsize=self.size, layout="constrained")
             self.draw(ax=figure.subplots())
             figure.savefig(picture, format="png", dpi=150)
