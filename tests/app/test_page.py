@@ -217,10 +217,12 @@ def test_the_rooms_samples_uploaded_by_hand_give_a_plan():
     assert len(plan_of(page).to_frame()) == len(page.form.steps["cases"].value)
 
 
-@pytest.mark.parametrize("machines", ["North, South, West", "4"])
-def test_machines_are_named_with_commas_or_counted(machines):
+def test_machines_are_named_with_commas_and_a_count_that_the_calendar_contradicts_is_explained():
     files = small_files("bookings") | {"booked": sample("bookings_calendar.csv", 30)}
-    assert len(plan_of(page_of("bookings", files, machines=machines)).to_frame()) == 4
+    page = page_of("bookings", files, machines="4")
+    assert "“Machines” is 4, but the calendar names 3: 'North', 'South', 'West'." in press(page.planning)
+    type_in(page, machines="North, South, West")
+    assert len(plan_of(page).to_frame()) == 4
 
 
 @pytest.mark.parametrize(
