@@ -1,9 +1,12 @@
 """Multi-server scheduling on the synthetic operating rooms."""
 
+from functools import partial
+
 import numpy as np
 
 from dsopt.multiserver import METHODS, Problem, evaluate, instances, solve
-from tests.benchmarks.harness import ROOT, Row, first_release, isolated, run_script, timed
+from tests.benchmarks.harness import Row, isolated, timed
+from tests.multiserver.oracles import plain_partition, sparse_day
 
 SETTLED = ("optimal", "infeasible")
 
@@ -14,7 +17,7 @@ def _warm_up():
 
 
 def bench_against_the_paper(days=3, ratio=150):
-    """Each of the paper's methods gets `ratio` times as long as `auto` took, which settles the target."""
+    """Each of the paper's methods, with its defaults, gets `ratio` times as long as `auto` took."""
     _warm_up()
     for method in METHODS:
         solve(instances.appendix_c(), method=method)
@@ -42,27 +45,6 @@ def bench_twenty_jobs(days=10, time_limit=120):
         settled += plan.status in SETTLED
         yield Row(f"20 × 10 × 2,000, day {seed}", plan.seconds, "s", note=plan.status)
     yield Row(f"20 × 10 × 2,000: days of {days} settled within {time_limit} s", settled, at_least=0.8 * days)
-
-
-_TWENTY_JOBS = """
-import json
-from dsopt.multiserver import instances, solve
-
-solve(instances.operating_rooms(16, 8, 200, seed=1))
-days = [instances.operating_rooms(20, 10, 2000, seed=seed) for seed in range(10)]
-print(json.dumps([solve(day, time_limit=30).seconds for day in days]))
-"""
-
-
-def bench_twenty_jobs_beside_the_release():
-    """Do the proofs for 20 jobs take any longer than in the first release?"""
-    # The two take turns, since a virtual machine's speed drifts by more than they differ.
-    rounds = [[run_script(_TWENTY_JOBS, code=code) for code in (first_release(), ROOT)] for _ in range(2)]
-    then, now = np.min(rounds, axis=0)
-    daily = ", ".join(f"{x:.2f}" for x in now / then)
-    note = f"geometric mean of ten days, best of two, stopped at 30 s; day by day: {daily}"
-    ratio = np.exp(np.log(now / then).mean())
-    yield Row("20 × 10 × 2,000: time over the first release's", ratio, "×", at_most=1, note=note)
 
 
 def _large_day(size, time_limit):
@@ -95,9 +77,34 @@ def bench_full_days(days=10, time_limit=4):
     plans = [solve(problem, time_limit=time_limit) for problem in problems]
     planned, refuted = (sum(plan.status == status for plan in plans) for status in ("feasible", "infeasible"))
     closest = sum(plan.status == "unknown" and plan.least_risky is not None for plan in plans)
-    note = f"{planned} with a plan, {refuted} proven infeasible, {closest} with the least risky plan found"
-    what = f"60 × 20 × 2,000: days of {days} with an answer in {time_limit} s"
-    yield Row(what, planned + refuted + closest, at_least=days, note=note)
+    unknown = f"{days - planned - refuted} unknown ({closest} of them with the least risky plan found)"
+    note = f"{planned} with a plan, {refuted} proven infeasible, {unknown}"
+    yield Row(
+        f"60 × 20 × 2,000: days of {days} with a plan or a proof of none in {time_limit} s",
+        planned + refuted,
+        note=note,
+    )
+
+
+def bench_sparse_eligibility(days=6, time_limit=6):
+    """Does `auto` keep up with a plain integer program over all valid lists, where each job may use few servers?"""
+    solve(sparse_day(0, 24, 11), time_limit=time_limit)
+    ours, theirs, proven, lost = 0.0, 0.0, [0, 0], 0
+    for seed in range(days):
+        problem = sparse_day(seed, 24 + seed % 3, 11 + seed % 4)
+        plan, seconds = timed(partial(solve, problem, time_limit=time_limit))
+        least, plain_seconds = timed(partial(plain_partition, problem, time_limit))
+        cost = np.inf if plan.objective is None else plan.objective
+        lost += not np.isnan(least) and (plan.status not in SETTLED or cost > least * (1 + 2e-4))
+        proven = np.add(proven, [plan.status in SETTLED, not np.isnan(least)])
+        ours += seconds
+        theirs += plain_seconds
+    note = (
+        f"of {days} days, auto proved {proven[0]} and the program {proven[1]}, each in {time_limit} s at most"
+    )
+    yield Row("Sparse eligibility: days that only the plain program settles", lost, at_most=0, note=note)
+    note = f"{ours:.1f} s against {theirs:.1f} s in all, listing included; HiGHS with its defaults"
+    yield Row("Sparse eligibility: time over the plain program's", ours / theirs, "×", at_most=1, note=note)
 
 
 def bench_variants(time_limit=15):

@@ -4,10 +4,11 @@ from functools import cache
 from itertools import combinations, permutations, product
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import LinearConstraint, linprog, milp
+from scipy.sparse import csc_array
 
 from dsopt import Scenarios
-from dsopt.multiserver import Problem
+from dsopt.multiserver import Problem, instances
 
 VARIANTS = {
     "base": (),
@@ -164,3 +165,41 @@ def cheapest_without_waiting(problem):
         cost += own[subset]
         failed |= (finish > capacity)[subset] & problem.joint
     return cost[failed @ weights <= problem.risk + 1e-9].min(initial=np.inf)
+
+
+def sparse_day(seed, jobs, servers, **changes):
+    """Unequal rooms with a risk each and 40 scenarios. Each job may use about a third of the rooms."""
+    random = np.random.default_rng(seed)
+    eligible = random.random((servers, jobs)) < 0.35
+    eligible[random.integers(servers, size=jobs), np.arange(jobs)] = True
+    hours = random.uniform(7, 12, servers)
+    settings = {"cost": hours + random.uniform(2, 4, servers), "eligible": eligible, "joint": False}
+    return Problem(instances.surgery_durations(jobs, 40, seed=seed), hours, **settings | changes)
+
+
+def plain_partition(problem, time_limit=600):
+    """The least cost by an integer program over every valid list, for a risk per server and no windows.
+
+    It is inf if there is no plan, and NaN if the time ran out.
+    """
+    samples, columns, costs = problem.durations.samples, [], []
+
+    def extend(server, jobs, load):
+        for job in range(jobs[-1] + 1 if jobs else 0, problem.size):
+            over = load + samples[:, job] - problem.capacity[server]
+            if problem.eligible[server, job] and np.mean(over > 0) <= np.max(problem.risk) + 1e-9:
+                columns.append([*jobs, job, problem.size + server])
+                extra = problem.assign_cost[server, [*jobs, job]].sum()
+                costs.append(
+                    problem.cost[server] + extra + problem.overtime_cost[server] * over.clip(0).mean()
+                )
+                extend(server, [*jobs, job], load + samples[:, job])
+
+    for server in range(problem.servers):
+        extend(server, [], 0)
+    starts = np.cumsum([0, *map(len, columns)])
+    shape = problem.size + problem.servers, len(columns)
+    rows = csc_array((np.ones(starts[-1]), np.concatenate(columns), starts), shape)
+    once = LinearConstraint(rows, np.arange(shape[0]) < problem.size, 1)
+    found = milp(costs, constraints=once, integrality=1, bounds=(0, 1), options={"time_limit": time_limit})
+    return {0: found.fun, 2: np.inf}.get(found.status, np.nan)

@@ -12,6 +12,7 @@ import numpy as np
 
 from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.auto import cover as covers
+from dsopt.multiserver.auto import partition
 from dsopt.multiserver.auto.large.cuts import ROUNDING, Cut
 from dsopt.multiserver.auto.pattern_bounds import best_prices, net_values
 from dsopt.multiserver.auto.patterns import Patterns, culprits, list_patterns
@@ -27,6 +28,8 @@ _STEPS_PER_CALL = 15_000_000
 # With fewer patterns than this, the search ends sooner than a linear program would.
 _WORTH_PRICING = 2_500
 _ROUNDING = 1e-11
+# Where `partition` suits the day, it gets half of the time left if this search has not ended by then.
+_PAUSES_BEFORE_PROGRAM = 5
 # The pauses that a search for a cover may take before each new fit of the blame.
 _PATIENCE = (20, 20, 40)
 # After the last fit, a plan is sought among so many of the least blamed patterns, for so many pauses.
@@ -60,10 +63,19 @@ class ExactSearch:
 
     def steps(self) -> Iterator[None]:
         """Run the search, pausing several times a second."""
-        record, day = self._record, self._day
-        yield from list_patterns(day, self._patterns)
+        yield from list_patterns(self._day, self._patterns)
         if not self._patterns:
             return
+        for pauses, _ in enumerate(self._take_sets()):
+            if pauses == _PAUSES_BEFORE_PROGRAM and partition.suits(self._day):
+                partition.partition(
+                    self._record, self._patterns, self._limits.phase(self._limits.remaining / 2)
+                )
+            yield
+
+    def _take_sets(self) -> Iterator[None]:
+        record = self._record
+        day = self._day
         rows, needed = hours_needed(day)
         rows = np.vstack([rows, *(cut.worth for cut in self._cuts)]) * (1 + ROUNDING)
         needed = np.append(needed, [cut.need for cut in self._cuts])

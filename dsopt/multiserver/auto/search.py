@@ -43,7 +43,8 @@ def search(record: Record, *, spread: bool) -> None:
     local = LocalSearch(record, searching)
     local.attempt()
     _warm_up(record, local, searching)
-    reachable, cuts = within_reach(day), list[Cut]()
+    reachable = within_reach(day)
+    cuts: list[Cut] = []
     if record.best is None and not record.settled and len(day.mean) > _FEW_JOBS:
         refute_late_jobs(record, searching.phase(min(_LATE_JOBS_SECONDS, searching.remaining / 2)))
     pricing = searching.phase(searching.remaining * (0.3 if reachable else 0.7))

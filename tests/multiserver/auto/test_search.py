@@ -7,7 +7,7 @@ import pytest
 
 from dsopt import Scenarios, load, save
 from dsopt.multiserver import METHODS, Problem, check, evaluate, instances, solve
-from dsopt.multiserver.auto import cover, exact
+from dsopt.multiserver.auto import cover, exact, partition, patterns
 from dsopt.multiserver.auto.large.late_jobs import refute_late_jobs
 from dsopt.multiserver.auto.large.relaxation import hours_bound
 from dsopt.multiserver.record import Record
@@ -17,8 +17,10 @@ from tests.multiserver.oracles import (
     best_arrivals_cost,
     cheapest,
     cheapest_without_waiting,
+    plain_partition,
     random_day,
     replay,
+    sparse_day,
 )
 
 
@@ -172,3 +174,17 @@ def test_a_seed_fixes_the_plan_and_the_trace_closes_in():
     assert first.trace["bound"].is_monotonic_increasing
     assert first.trace["objective"].dropna().is_monotonic_decreasing
     assert evaluate(problem, first).risk.mean == first.risk <= 0.1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_program_over_all_patterns_alone_settles_a_sparse_day(seed):
+    extras = {1: {"overtime_cost": 20}, 2: {"assign_cost": np.random.default_rng(seed).random((6, 14))}}
+    problem = sparse_day(seed, 14, 6, **extras.get(seed % 4, {"assign_cost": 1}))
+    limits, listed = Limits(gap=0), []
+    record = Record(day_of(problem), limits)
+    list(patterns.list_patterns(record.day, listed))
+    assert partition.suits(record.day) and not partition.suits(record.day._replace(joint=True))
+    partition.partition(record, listed, limits)
+    assert record.settled and record.cost * record.day.cost_unit == pytest.approx(
+        plain_partition(problem), rel=1e-4
+    )
