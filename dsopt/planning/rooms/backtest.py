@@ -39,7 +39,7 @@ _RULES = (
         TITLES["slack"],
         tuning="tuned for each day on the same earlier rows as ours, for the same aim",
     ),
-    Rule("usual", TITLES["usual"], tuning="no slack"),
+    Rule("usual", "Average times, ignoring the cap", tuning="no slack"),
 )
 _NOTES = (
     "Past records hold no surgeons, services, windows or allowed rooms, so each day was planned without them, for all "
@@ -72,9 +72,9 @@ def backtest_rooms(
         theatre = _without_rules(request.theatre, rooms, len(period.rows))
         return _replayed(request.history, period, theatre, options)
 
-    costs = [COST] if np.ptp(request.theatre.cost[rooms]) else []
-    aim = [TOTAL] if options.overtime_cost else [OVERTIME] if options.open_rooms else [*costs, ROOMS]
-    measures = dict.fromkeys([*aim, OVERTIME, ANY_OVER if options.joint else ROOMS_OVER, WAIT, ROOMS, USED])
+    spent = COST if np.ptp(request.theatre.cost[rooms]) else ROOMS
+    aim = TOTAL if options.overtime_cost else OVERTIME if options.open_rooms else spent
+    measures = dict.fromkeys([aim, OVERTIME, ANY_OVER if options.joint else ROOMS_OVER, WAIT, ROOMS, USED])
     return run_backtest(
         timeline,
         replay,

@@ -94,6 +94,7 @@ def handout_of(plan: RoomRecord) -> Handout:
         notes=[*(note for note in plan.notes if note not in evidence.cautions), basis],
         settings=plan.settings,
         terms=_TERMS,
+        print_front_only=True,
     )
 
 
