@@ -4,12 +4,15 @@ import pytest
 
 from tests.released.surface import RECORDS, arguments_of, breaks, surface
 
+# Changed on purpose. From a joint cap, the notebook opened rooms that stood half empty. `plan_rooms` keeps its default.
+DELIBERATE = "plan_your_rooms.ipynb: joint was True and is False"
+
 
 @pytest.mark.parametrize("record", sorted(RECORDS.glob("*.json")), ids=lambda path: path.stem)
 def test_nothing_released_has_gone_or_changed(record):
     """Mend the code, never the record: users' programs are written against it."""
     then = json.loads(record.read_text(encoding="utf-8"))
-    assert list(breaks(then, surface(then["names"]))) == []
+    assert [text for text in breaks(then, surface(then["names"])) if not text.endswith(DELIBERATE)] == []
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsopt.arguments import Flags, Floats
 from dsopt.multiserver.lists.anneal import Goal, anneal
-from dsopt.multiserver.lists.play import keeps_caps, total_cost
+from dsopt.multiserver.lists.play import keeps_caps, least_overtime, total_cost
 from dsopt.multiserver.lists.slack import levelled
 from dsopt.multiserver.lists.theatre import NO_SERVICE, Sequences, Theatre, cost_of, in_use, left_out, opened
 from dsopt.solvers.limits import Limits
@@ -66,6 +66,19 @@ class Chooser:
     def in_same_rooms(self, start: Sequences, *, overtime: bool = False) -> Sequences:
         found = self.search(start, usable=in_use(start), count=len(opened(start)), overtime=overtime)
         return found or start
+
+    def with_least_overtime(self, start: Sequences) -> Sequences:
+        """In as many rooms as `start`. The lists of near rivals differ by less than the noise in the days fitted to.
+
+        So they are searched again on the longer `check`, and the slack rule's own lists are a candidate too.
+        """
+        count = len(opened(start))
+        again = self.on(self.check).search(start, count=count, overtime=True)
+        candidates = [start, again or start, self.slack_rule().search(start, count=count) or start]
+        # A window that is missed counts in the search, so with windows only the search can judge.
+        if np.isfinite(self.check.latest).any():
+            return again or start
+        return min(candidates, key=lambda sequences: least_overtime(self.check, sequences))
 
     def within(self, caps: Floats | float) -> Passes:
         return lambda sequences: keeps_caps(self.check, sequences, caps)

@@ -118,7 +118,7 @@ class DayOfRooms:
                 else ", but no way was found to keep the surgeons, services and allowed rooms in so many."
             )
             raise InputError(Finding("rooms_out_of_reach", why, argument="open_rooms", given=str(count)))
-        return found
+        return self._chooser.with_least_overtime(found)
 
     def _too_full(self, safest: Sequences | None) -> _Choice:
         self.begin("trying to prove that the day is too full")
