@@ -114,8 +114,8 @@ def _tabulate(jobs: Records, promise: Floats) -> None:
 
 @inner_kernel
 def _charge(
-    weights: Singles, jobs: Records, path: Records, size: int, finish: Singles, risk: float, terms: Terms
-) -> float:
+    weights: Singles, jobs: Records, path: Records, size: int, finish: Singles, risk: np.float32, terms: Terms
+) -> np.floating:
     """What the set of the first `size` jobs on the path is charged. Adding a job never lowers it."""
     deadline, capacity = np.float32(terms.deadline), np.float32(terms.capacity)
     blame = overtime = zero = np.float32(0)
