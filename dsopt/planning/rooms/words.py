@@ -129,9 +129,9 @@ def _overdue(plan: RoomRecord) -> str:
     if plan.dates is None or plan.cases.due is None:
         return ""
     if not (overdue := plan.overdue):
-        return "No case passes its due date in this time."
+        return "No case misses its due date in this time."
     names = listed([plan.cases.names[case] for case in overdue], _MOST_NAMED)
-    return f"{counted(len(overdue), 'case')} will pass {'its' if len(overdue) == 1 else 'their'} due date: {names}."
+    return f"{counted(len(overdue), 'case')} will miss {'its' if len(overdue) == 1 else 'their'} due date: {names}."
 
 
 def _one_more_block(plan: RoomRecord) -> str:

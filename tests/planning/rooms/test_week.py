@@ -95,7 +95,7 @@ def test_whoever_is_due_sooner_goes_first_and_the_overdue_are_named():
     )
     assert plan.assignment[0] == -1 and 0 in plan.assignment[2:] and 0 not in plan.overdue
     assert (
-        all(f"c{case}" in plan.summary().partition("will pass")[2] for case in plan.overdue) and plan.overdue
+        all(f"c{case}" in plan.summary().partition("will miss")[2] for case in plan.overdue) and plan.overdue
     )
     plan = exactly(
         {"group": ["m240"] * 3, "due": [day(x) for x in (30, 9, 20)]}, blocks_on(3, 1, closes="12:00")
