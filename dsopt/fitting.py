@@ -32,9 +32,12 @@ _Moments = tuple[Floats, Floats]
 _FEWEST_DAYS = 3
 # With fewer shifts than this, resampling them whole would show too little variation.
 _FEWEST_SHIFTS = 10
-_MOST_JOBS, _MOST_RESAMPLES, _MOST_DRAWS = 2000, 100_000, 100_000_000
+_MOST_JOBS = 2000
+_MOST_RESAMPLES = 100_000
+_MOST_DRAWS = 100_000_000
 # Box-Cox powers, and their chances before the data are seen: half on the lognormal, the usual model of a duration.
-_POWERS, _PRIOR = np.array([0, 0.125, 0.25, 0.375, 0.5, 0.75, 1]), np.array([6, 1, 1, 1, 1, 1, 1])
+_POWERS = np.array([0, 0.125, 0.25, 0.375, 0.5, 0.75, 1])
+_PRIOR = np.array([6, 1, 1, 1, 1, 1, 1])
 
 
 def fit_mean_covariance(samples: ArrayLike) -> MeanCovariance:
@@ -64,14 +67,16 @@ def fit_delage_ye(
         fitted = samples.mean_covariance(jobs)
         truth = estimate = fitted.mean, fitted.cov
         require_size("resamples × durations", resamples * len(samples.table), _MOST_DRAWS, "Lower resamples.")
-        refits, columns = _refit_history(samples, jobs, resamples, rng), _own_durations(samples, jobs)
+        refits = _refit_history(samples, jobs, resamples, rng)
+        columns = _own_durations(samples, jobs)
     elif jobs is not None:
         raise InputError(
             "jobs is given, but samples is no History; a table has a column for each job already."
         )
     else:
         days = _as_days(samples)
-        estimate, columns = _shrunk_moments(days), list(days.T)
+        estimate = _shrunk_moments(days)
+        columns = list(days.T)
         truth = estimate[0], np.atleast_2d(np.cov(days, rowvar=False))
         refits = (_shrunk_moments(days[rng.integers(len(days), size=len(days))]) for _ in range(resamples))
 
@@ -147,20 +152,25 @@ def _gammas_from_curves(durations: Floats, resamples: int, rng: np.random.Genera
     """The least γ₁ and γ₂ for one job, in histories as long as its own, each from a curve that could be its truth."""
     from scipy.special import boxcox
 
-    count, logs = len(durations), np.log(durations)
+    count = len(durations)
+    logs = np.log(durations)
     bent = boxcox(np.exp(logs - logs.mean()), _POWERS[:, None])
-    centres, spreads = bent.mean(axis=1), bent.std(axis=1, ddof=1)
+    centres = bent.mean(axis=1)
+    spreads = bent.std(axis=1, ddof=1)
     chances = _PRIOR * (spreads.min() / spreads) ** (count - 1)
-    (nodes, weights), needed = _normal_quadrature(), np.empty((resamples, 2))
+    (nodes, weights) = _normal_quadrature()
+    needed = np.empty((resamples, 2))
     for row, curve in zip(
         needed, rng.choice(len(_POWERS), resamples, p=chances / chances.sum()), strict=True
     ):
-        spread, power = spreads[curve] * np.sqrt((count - 1) / rng.chisquare(count - 1)), _POWERS[curve]
+        spread = spreads[curve] * np.sqrt((count - 1) / rng.chisquare(count - 1))
+        power = _POWERS[curve]
         normal = centres[curve] + spread * np.append(nodes, rng.standard_normal(count))
         values = (
             np.maximum(1 + power * normal, 0) ** (1 / power) if power else np.exp(np.minimum(normal, 100))
         )
-        truth, seen = values[: len(nodes)] - values[len(nodes) :].mean(), values[len(nodes) :].var(ddof=1)
+        truth = values[: len(nodes)] - values[len(nodes) :].mean()
+        seen = values[len(nodes) :].var(ddof=1)
         row[:] = np.array([(weights @ truth) ** 2, weights @ truth**2]) / seen if seen else np.inf
     return needed
 
@@ -173,7 +183,8 @@ def _normal_quadrature() -> tuple[Floats, Floats]:
 
 def _own_durations(history: Any, jobs: Any) -> list[Floats]:
     """The past durations of each group that `jobs` uses, but for the groups that borrow their shape."""
-    table, summary = history.table, history.summary()
+    table = history.table
+    summary = history.summary()
     if not isinstance(jobs, Iterable):
         return [table["minutes"].to_numpy(dtype=float)]
     own = summary.loc[~summary["borrows"] & summary["group"].isin(list(jobs)), "group"]
@@ -189,7 +200,8 @@ def _joint_quantile(needed: Floats, confidence: float) -> Floats:
 
 def _refit_history(history: Any, jobs: Any, resamples: int, rng: np.random.Generator) -> list[_Moments]:
     """Moments from histories of resampled shifts. A `History` is known by its methods, as it lies above the core."""
-    table, summary = history.table.reset_index(drop=True), history.summary()
+    table = history.table.reset_index(drop=True)
+    summary = history.summary()
     if len(table) < _FEWEST_DAYS:
         raise InputError(f"samples has {len(table)} durations; it must have {_FEWEST_DAYS} or more.")
     shifts = _rows_by(table["shift"]) + [[row] for row in np.flatnonzero(table["shift"].isna())]

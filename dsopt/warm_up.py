@@ -57,7 +57,8 @@ def _planners() -> None:
     data = shipped_folder() / "data"
     history = dsopt.read_durations(data / "theatre.csv", start="start", end="end", group="operation")
     dsopt.plan_rooms(history, data / "cases.csv", data / "rooms.csv", scenarios=100, time_limit=1)
-    past, requests = data / "bookings_past.csv", data / "bookings_requests.csv"
+    past = data / "bookings_past.csv"
+    requests = data / "bookings_requests.csv"
     dsopt.plan_bookings(past, requests, 3, 600, policy="first_available")
 
 

@@ -63,7 +63,8 @@ def execute(task: Order, cwd: Path, modules: Path, unwanted: Unwanted) -> Outcom
 
 def _run_papermill(task: Order, scratch: Path, manager: type) -> tuple[str, str | None]:
     """The text of the notebook as far as it ran, and what stopped it, if anything did."""
-    prepared, executed = scratch / "prepared.ipynb", scratch / "executed.ipynb"
+    prepared = scratch / "prepared.ipynb"
+    executed = scratch / "executed.ipynb"
     notebook, cell_names = _prepare(task)
     nbformat.write(notebook, prepared)
     begun: list[str] = []
@@ -102,7 +103,8 @@ def _prepare(task: Order) -> tuple[nbformat.NotebookNode, list[str]]:
         opening = cell.source.strip().partition("\n")[0]
         names.append(f"cell {number} (`{opening[:60]}{'…' if len(opening) > 60 else ''}`)")
         if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
+            cell.outputs = []
+            cell.execution_count = None
     if task.injected:
         after = max(index for index, cell in enumerate(notebook.cells) if holds_parameters(cell)) + 1
         source = translate_parameters("python3", "python", task.injected)

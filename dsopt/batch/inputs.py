@@ -81,7 +81,9 @@ def find_inputs(notebook: NotebookNode, home: Path, parameters: Values, out: Pat
 def _follow_imports(nodes: list[ast.AST], home: Path) -> tuple[dict[str, Path], tuple[str, ...]]:
     roots = [Path(), home, *map(Path, filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep)))]
     modules: dict[str, Path] = {}
-    packages, seen, waiting = [], {"dsopt", *sys.stdlib_module_names}, _imported(nodes)
+    packages = []
+    seen = {"dsopt", *sys.stdlib_module_names}
+    waiting = _imported(nodes)
     while waiting := waiting - seen:
         name = waiting.pop()
         seen.add(name)

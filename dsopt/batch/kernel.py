@@ -16,7 +16,8 @@ from dsopt.batch.records import Json
 from dsopt.processes.child import Child, command_for, environment_with
 from dsopt.processes.threads import Unwanted
 
-_SOLVES, _LOG = "solves.jsonl", "kernel.log"
+_SOLVES = "solves.jsonl"
+_LOG = "kernel.log"
 # A socket's path may have about 100 bytes.
 _LONGEST_SOCKET_FOLDER = 85
 
@@ -38,7 +39,8 @@ def kernel_manager(
             self.connection_file = str(scratch / "kernel.json")
             # Sockets in a private folder cannot collide with another run's, or be read by another user.
             if os.name == "posix" and len(os.fsencode(scratch)) <= _LONGEST_SOCKET_FOLDER:
-                self.transport, self.ip = "ipc", str(scratch / "socket")
+                self.transport = "ipc"
+                self.ip = str(scratch / "socket")
             with (scratch / _LOG).open("wb") as log:
                 await super().start_kernel(**settings, cwd=str(cwd), env=variables, stdout=log, stderr=log)
             child = Child(self.provisioner.process)  # type: ignore[union-attr]

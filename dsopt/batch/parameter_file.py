@@ -11,7 +11,8 @@ import yaml
 from dsopt.batch.parameters import Values
 from dsopt.errors import InputError
 
-VERSION_KEY, VERSION = "dsopt_settings", 1
+VERSION_KEY = "dsopt_settings"
+VERSION = 1
 MOST_BYTES = 200_000
 # YAML would read 17:00 as the number 1020, the code 0110 as 72, and 2025-03-03 as a date.
 _STAYS_TEXT = re.compile(r"[-+]?\d[\d_]*(:\d+)+(\.\d*)?|0\d+|\d{4}-\d\d?-\d\d?([Tt ].*)?")

@@ -80,7 +80,9 @@ def read_value(parameter: Parameter, text: str) -> object:
 
 def split_values(text: str) -> list[str]:
     """Split at the commas that are outside brackets and outside a quoted value."""
-    pieces, depth, quote = [""], 0, ""
+    pieces = [""]
+    depth = 0
+    quote = ""
     for character in text:
         if quote:
             quote = "" if character == quote else quote
@@ -152,7 +154,8 @@ def _read(text: str, kind: ast.expr) -> object:
 
 
 def _read_one(text: str, kind: ast.expr, alone: bool) -> object:
-    head, value = _head(kind), _literal(text)
+    head = _head(kind)
+    value = _literal(text)
     if head in _SEQUENCES:
         # `-p jobs many` is a mistake for `int | list[str]`, not a list with one name in it.
         if not alone and "," not in text and "[" not in text:

@@ -22,7 +22,9 @@ from dsopt.files import write_whole
 Json = dict[str, Any]
 
 _FORMAT_VERSION = 1
-RUN_RECORD, FAILURE_RECORD, SWEEP_RECORD = "run.json", "failure.json", "sweep.json"
+RUN_RECORD = "run.json"
+FAILURE_RECORD = "failure.json"
+SWEEP_RECORD = "sweep.json"
 
 
 def digest(content: bytes | Path) -> str:

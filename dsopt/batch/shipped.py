@@ -65,13 +65,15 @@ def copy_shipped(target: Path, *, student: bool = False) -> _Copied:
 
     A `student` gets no solutions, then or at a later upgrade, and unedited copies of them are removed.
     """
-    home, copied = shipped_folder(), _Copied()
+    home = shipped_folder()
+    copied = _Copied()
     target.mkdir(parents=True, exist_ok=True)
     as_copied = (read_record(target / INIT_RECORD) or {}).get("files", {})
     student = student or is_for_students(target)
     for source in visible_files(home / "notebooks") + visible_files(home / "data"):
         name = source.relative_to(home).as_posix()
-        copy, content = target / name, source.read_bytes()
+        copy = target / name
+        content = source.read_bytes()
         present = digest(copy) if copy.is_file() else None
         if student and name.startswith(f"{SOLUTIONS}/"):
             if (

@@ -12,7 +12,8 @@ from typing import Any
 from dsopt.comparison.record import Record
 
 # Solvers work to about this share of a value, and a value near 0 to about this much.
-_RELATIVE, _ABSOLUTE = 1e-5, 1e-6
+_RELATIVE = 1e-5
+_ABSOLUTE = 1e-6
 
 
 def audit(runs: list[tuple[Hashable, Record]], sign: float) -> list[tuple[Record, bool]]:
@@ -34,8 +35,10 @@ def _exceeds(cost: float, limit: float, share: float = 0.0) -> bool:
 
 
 def _audited(record: Record, winner: tuple[Hashable, Record] | None, sign: float) -> tuple[Record, bool]:
-    faults, changes = [], dict[str, Any]()
-    least, claimed = _as_costs(record, sign)[0], record.claimed_objective
+    faults = []
+    changes = dict[str, Any]()
+    least = _as_costs(record, sign)[0]
+    claimed = record.claimed_objective
     if record.status == "invalid" and record.claimed_status == "optimal":
         faults.append("False claim of optimal: the decision is not valid.")
     if record.valid and claimed is not None and _exceeds(least, sign * claimed):

@@ -59,7 +59,8 @@ def compare_methods(
     machine, or else `scheduler` is the address of a Dask cluster. Each finished run is kept in the folder `out`,
     and is not made again while its problem, method and settings stay the same. Ctrl-C returns what is finished.
     """
-    named_problems, named_methods = _by_name("problems", problems), _by_name("methods", methods)
+    named_problems = _by_name("problems", problems)
+    named_methods = _by_name("methods", methods)
     unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
     limit = None if unlimited else as_number("time_limit", time_limit, positive=True)
     gap = as_number("gap", gap, nonnegative=True)
@@ -162,7 +163,8 @@ def _plan(
     }
     code = code_digest()
     libraries = describe_environment(())
-    jobs, files = {}, {}
+    jobs = {}
+    files = {}
     for name, problem in problems.items():
         data = pack(f"problems[{name!r}]", problem)
         job = partial(Job, family=families[name].__name__, problem=data.content, time_limit=limit, gap=gap)

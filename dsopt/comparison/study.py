@@ -115,7 +115,8 @@ class Study:
         cut_short = table["timed_out"].groupby(table["method"], sort=False).sum()
         rows = {}
         for method in (method for method in methods if method != baseline):
-            own, base = means.loc[method], means.loc[baseline]
+            own = means.loc[method]
+            base = means.loc[baseline]
             changes = np.log(base / own) if measure == "speedup" else own - base
             known = changes.dropna().to_numpy()
             ends = np.array(list(vars(estimate_mean(known)).values()) if len(known) else [math.nan] * 3)

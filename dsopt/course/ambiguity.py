@@ -76,7 +76,8 @@ def _certificate(answer: Answer) -> str:
             f"Your parabola is below the overrun at a duration of {durations[room.argmin()]:.4g}, so it proves "
             "nothing. Is the constant first, and the coefficient of d² last?",
         )
-        bound, worst = parabola @ [1, mean, mean**2 + std**2], _worst_overrun(mean, std, slot)
+        bound = parabola @ [1, mean, mean**2 + std**2]
+        worst = _worst_overrun(mean, std, slot)
         expect(
             close(bound, worst),
             f"Your parabola proves the bound {bound:.4g}, which is valid but not tight: {worst:.4g} can be proven. "

@@ -31,7 +31,8 @@ def as_slots(returned: object, people: int, horizon: float) -> Floats:
 
 def _waits(answer: Answer) -> str:
     for people in (3, 7):
-        days, slots = clinic_days(40, people, people), np.linspace(13, 16, people)
+        days = clinic_days(40, people, people)
+        slots = np.linspace(13, 16, people)
         given = numbers(ask(answer, slots, days), (40, people + 1), "The table (its last column is overtime)")
         clock = played(slots, days)
         seen = np.c_[clock.waits, clock.overtimes]
@@ -74,7 +75,8 @@ def _best_slot(answer: Answer) -> str:
 
 
 def _sample_average_slots(answer: Answer) -> str:
-    days, horizon = clinic_days(60, 5, seed=2), 80.0
+    days = clinic_days(60, 5, seed=2)
+    horizon = 80.0
     for overtime_cost in (1.0, 6.0):
         slots = as_slots(ask(answer, days, horizon, overtime_cost), 5, horizon)
         cost = played(slots, days, overtime_cost).cost.mean

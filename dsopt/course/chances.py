@@ -27,7 +27,8 @@ def _normal_hours(answer: Answer) -> str:
     loads = np.random.default_rng(0).multivariate_normal(known.mean, known.cov, 200_000).sum(axis=1)
     for risk in (0.05, 0.2):
         minutes = number(ask(answer, known.mean, known.cov, risk), "The time needed")
-        late, z = np.mean(loads > minutes), NormalDist().inv_cdf(1 - risk)
+        late = np.mean(loads > minutes)
+        z = NormalDist().inv_cdf(1 - risk)
         mistakes = {
             "Standard deviations do not add; variances and covariances do.": z * known.std.sum(),
             "You left out the covariances: sum the whole matrix.": z * np.sqrt(known.cov.trace()),
@@ -61,7 +62,9 @@ def _safety_factor(answer: Answer) -> str:
 
 
 def _first_fit(answer: Answer) -> str:
-    capacity, risk, size = 480.0, 0.1, 14
+    capacity = 480.0
+    risk = 0.1
+    size = 14
     for seed in (1, 2):
         known = _operations(size, seed)
         kappa = allocation.safety_factor(known, risk)
@@ -95,7 +98,8 @@ def _days_needed(answer: Answer) -> str:
             days >= 1 and days.is_integer(), f"You gave {days:g} days. Round up to a positive whole number."
         )
         # The true risk beyond the largest of N days is distributed as the least of N uniform numbers.
-        reached, with_fewer = beta.cdf(risk, 1, days), beta.cdf(risk, 1, days - 1) if days > 1 else 0
+        reached = beta.cdf(risk, 1, days)
+        with_fewer = beta.cdf(risk, 1, days - 1) if days > 1 else 0
         case = f"With risk={risk:g} and confidence={confidence:g}"
         expect(
             reached >= confidence,

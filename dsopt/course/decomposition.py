@@ -17,7 +17,8 @@ def _cut(answer: Answer) -> str:
         (1.0, 5.0), (np.array([9.0, 12, 17, 22]), np.array([14.0, 19, 15, 12]))
     ):
         cost, slope = pair(ask(answer, slots, days, overtime_cost), "the cost and the slope")
-        cost, slope = number(cost, "The cost"), numbers(slope, (4,), "The slope")
+        cost = number(cost, "The cost")
+        slope = numbers(slope, (4,), "The slope")
         clock = played(slots, days, overtime_cost)
         case = f"With overtime_cost={overtime_cost:g}"
         expect(
@@ -45,14 +46,17 @@ def _cut(answer: Answer) -> str:
 
 
 def _master(answer: Answer) -> str:
-    horizon, steps = 30.0, 300
+    horizon = 30.0
+    steps = 300
     first, second = np.triu_indices(steps + 1)
     grid = np.c_[first, second - first, steps - second] * horizon / steps
     random = np.random.default_rng(4)
     for count, highest in ((1, 90), (6, 90), (3, 10)):
-        slopes, intercepts = -random.uniform(0, 4, (count, 3)), random.uniform(0.8, 1, count) * highest
+        slopes = -random.uniform(0, 4, (count, 3))
+        intercepts = random.uniform(0.8, 1, count) * highest
         slots, bound = pair(ask(answer, intercepts, slopes, horizon), "the slots and the bound")
-        slots, bound = as_slots(slots, 3, horizon), number(bound, "The bound")
+        slots = as_slots(slots, 3, horizon)
+        bound = number(bound, "The bound")
         expect(bound > -1e-6, f"Your bound is {bound:.4g}. No day costs less than 0, so require θ ≥ 0.")
         height = max(np.max(intercepts + slopes @ slots), 0)
         expect(
@@ -76,7 +80,8 @@ def _fits(sizes: Floats, jobs: Iterable[int]) -> bool:
 def _minimal_cover(answer: Answer) -> str:
     random = np.random.default_rng(5)
     for _ in range(12):
-        sizes, jobs = random.uniform(10, 60, 12), random.permutation(12)[:8].tolist()
+        sizes = random.uniform(10, 60, 12)
+        jobs = random.permutation(12)[:8].tolist()
         fits = partial(_fits, sizes)
         if fits(jobs):
             continue

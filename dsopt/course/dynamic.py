@@ -8,7 +8,8 @@ from dsopt import mdp
 from dsopt.arguments import Floats
 from dsopt.course.marking import Answer, Exercise, ask, close, expect, hint, number, numbers
 
-_STATES, _ACTIONS = 5, 3
+_STATES = 5
+_ACTIONS = 3
 
 
 def _process(seed: int) -> tuple[Floats, Floats]:
@@ -20,7 +21,8 @@ def _process(seed: int) -> tuple[Floats, Floats]:
 
 def _policy_values(reward: Floats, transition: Floats, discount: float) -> Floats:
     """A row for every stationary policy."""
-    states, policies = np.arange(_STATES), np.array(list(product(range(_ACTIONS), repeat=_STATES)))
+    states = np.arange(_STATES)
+    policies = np.array(list(product(range(_ACTIONS), repeat=_STATES)))
     systems = np.eye(_STATES) - discount * transition[states, policies]
     return np.linalg.solve(systems, reward[states, policies][..., None])[..., 0]
 
@@ -50,12 +52,14 @@ def _optimal_values(answer: Answer) -> str:
 
 
 def _approximate_values(answer: Answer) -> str:
-    basis, discount = np.c_[np.ones(_STATES), np.arange(_STATES)], 0.9
+    basis = np.c_[np.ones(_STATES), np.arange(_STATES)]
+    discount = 0.9
     for seed, weights in product((2, 3), (np.eye(_STATES)[0], np.eye(_STATES)[-1])):
         reward, transition = _process(seed)
         given = ask(answer, reward, transition, discount, basis, weights)
         given = numbers(given, (2,), "The coefficients (one per column of the basis)")
-        rows, floors = (basis[:, None] - discount * transition @ basis).reshape(-1, 2), reward.ravel()
+        rows = (basis[:, None] - discount * transition @ basis).reshape(-1, 2)
+        floors = reward.ravel()
         state, action = divmod(int((rows @ given - floors).argmin()), _ACTIONS)
         expect(
             np.all(rows @ given >= floors - 1e-5),
@@ -80,7 +84,8 @@ def _approximate_values(answer: Answer) -> str:
 
 def _relaxed_profit(problem: mdp.AdmissionProblem, price: float) -> float:
     """The best of all rules 'admit these types', by adding up expected cash night after night."""
-    nights, stays = np.arange(400), np.arange(1, problem.durations.shape[1] + 1)
+    nights = np.arange(400)
+    stays = np.arange(1, problem.durations.shape[1] + 1)
     profits = []
     for admitted in product((0, 1), repeat=problem.types):
         cash = price * problem.capacity[0] * (nights >= 1)
@@ -109,7 +114,8 @@ def _lagrangian_bound(answer: Answer) -> str:
         ),
         (40.0, "At this price one type no longer pays its way. The relaxed ward may turn it away."),
     ):
-        given, relaxed = number(ask(answer, problem, price), "The bound"), _relaxed_profit(problem, price)
+        given = number(ask(answer, problem, price), "The bound")
+        relaxed = _relaxed_profit(problem, price)
         expect(
             close(given, relaxed),
             f"At price={price:g} you have {given:.5g}, but the relaxed ward earns {relaxed:.5g}. {advice}",
@@ -120,11 +126,9 @@ def _lagrangian_bound(answer: Answer) -> str:
 def _admit(answer: Answer) -> str:
     random = np.random.default_rng(6)
     for _ in range(40):
-        requests, free, scores = (
-            random.integers(0, 4, 3),
-            int(random.integers(0, 7)),
-            random.integers(-5, 10, 3),
-        )
+        requests = random.integers(0, 4, 3)
+        free = int(random.integers(0, 7))
+        scores = random.integers(-5, 10, 3)
         given = numbers(ask(answer, requests, free, 1.0 * scores), (3,), "The decision")
         case = (
             f"With requests {requests.tolist()}, {free} free beds and scores {scores.tolist()} you admit "

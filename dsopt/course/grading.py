@@ -176,7 +176,9 @@ class _CellClock:
     """The time limits of one sitting. Whenever its log grows, another step has begun."""
 
     def __init__(self, log: Path, per_cell: float, in_all: float) -> None:
-        self._log, self._per_cell, self._in_all = log, per_cell, in_all
+        self._log = log
+        self._per_cell = per_cell
+        self._in_all = in_all
         self._size = 0
         self._began: float | None = None
         self._deadline = time.monotonic() + _START_SECONDS
@@ -202,7 +204,9 @@ def _sit(
 ) -> tuple[list[Json], _Mark | None, float]:
     """Run the steps once: what was reported, what ended the run early if anything did, and the seconds used."""
     with tempfile.TemporaryDirectory(prefix="dsopt-mark-", ignore_cleanup_errors=True) as name:
-        paper, log, desk = Path(name, "steps.json"), Path(name, "events.jsonl"), Path(name, "desk")
+        paper = Path(name, "steps.json")
+        log = Path(name, "events.jsonl")
+        desk = Path(name, "desk")
         paper.write_text(json.dumps({"steps": list(steps.items()), "settled": settled}), encoding="utf-8")
         log.touch()
         desk.mkdir()

@@ -60,7 +60,8 @@ def read_notebook(path: Path) -> NotebookNode:
 def _sheet(solution: Path) -> NotebookNode:
     notebook = read_notebook(solution)
     for position, cell in enumerate(notebook.cells, start=1):
-        tags, where = cell.metadata.get("tags", []), f"Cell {position} of {solution}"
+        tags = cell.metadata.get("tags", [])
+        where = f"Cell {position} of {solution}"
         if cell.cell_type == "code":
             cell.update(source=_blanked(cell.source, tags, where), outputs=[], execution_count=None)
         else:

@@ -13,7 +13,8 @@ from dsopt.course.marking import Answer, Exercise, ask, close, expect, hint, num
 def _mean_system_time(answer: Answer) -> str:
     random = np.random.default_rng(7)
     for servers in (1, 3):
-        arrivals, services = np.cumsum(random.exponential(1, 200)), random.exponential(0.8 * servers, 200)
+        arrivals = np.cumsum(random.exponential(1, 200))
+        services = random.exponential(0.8 * servers, 200)
         given = number(ask(answer, arrivals, services, servers), "The mean system time")
         run = queueing.simulate(queueing.Line(arrivals, [services], None), [servers])
         mistakes = {"That is the wait alone. System time includes the service.": run.waiting[0]}
@@ -31,7 +32,9 @@ def _mean_system_time(answer: Answer) -> str:
 
 
 def _paired_interval(answer: Answer) -> str:
-    random, trials, difference = np.random.default_rng(8), 1000, 2.0
+    random = np.random.default_rng(8)
+    trials = 1000
+    difference = 2.0
     for runs in (25, 4):
         luck = random.normal(50, 4, (trials, runs))
         firsts, seconds = luck + random.normal(0, 1, (2, trials, runs))
@@ -59,7 +62,9 @@ class _Simulator:
     """A monotone test of a staffing, which counts its runs. Delay grows as a stage nears its load."""
 
     def __init__(self, loads: Floats, target: float) -> None:
-        self.loads, self.target, self.runs = loads, target, 0
+        self.loads = loads
+        self.target = target
+        self.runs = 0
 
     def delay(self, servers: ArrayLike) -> Floats:
         return (self.loads / np.maximum(np.asarray(servers) - self.loads, 1e-9)).sum(axis=-1)
@@ -70,10 +75,15 @@ class _Simulator:
 
 
 def _cheapest(answer: Answer) -> str:
-    random, lower, upper = np.random.default_rng(9), np.ones(3, dtype=int), np.full(3, 12)
-    points, runs, cheaper = np.array(list(product(range(1, 13), repeat=3))), 0, 0
+    random = np.random.default_rng(9)
+    lower = np.ones(3, dtype=int)
+    upper = np.full(3, 12)
+    points = np.array(list(product(range(1, 13), repeat=3)))
+    runs = 0
+    cheaper = 0
     for _ in range(6):
-        feasible, cost = _Simulator(random.uniform(3, 7, 3), 5.0), random.permutation([1, 3, 9])
+        feasible = _Simulator(random.uniform(3, 7, 3), 5.0)
+        cost = random.permutation([1, 3, 9])
         given = numbers(ask(answer, feasible, lower, upper, cost), (3,), "The staffing")
         expect((points == given).all(axis=1).any(), "Give whole numbers of servers, from lower to upper.")
         shown = given.astype(int).tolist()
@@ -84,7 +94,8 @@ def _cheapest(answer: Answer) -> str:
             f"Your staffing {shown} costs {given @ cost:g}, and one that costs {least} meets the target. Always "
             "try the cheapest candidate left, and strike out only those that are nowhere above a failure.",
         )
-        runs, cheaper = runs + feasible.runs, cheaper + int(np.sum(points @ cost < least))
+        runs = runs + feasible.runs
+        cheaper = cheaper + int(np.sum(points @ cost < least))
     expect(
         runs <= cheaper / 3,
         f"Your staffings are optimal, but took {runs} runs, and {cheaper // 3} are allowed. A failure strikes out "

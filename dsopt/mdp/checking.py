@@ -25,7 +25,8 @@ from dsopt.mdp.result import AnyPolicy, Solution
 from dsopt.mdp.scoring import NODE_LIMIT, AnyProblem, check_any_problem, evaluate, play
 from dsopt.result import Check
 
-_MOST_STATES, _MOST_TRANSITIONS = 20_000, 500_000
+_MOST_STATES = 20_000
+_MOST_TRANSITIONS = 500_000
 _AUDITED_PERIODS = 50
 
 
@@ -185,7 +186,8 @@ def _next_calendars(problem: Problem, state: Ints, decision: Ints) -> Iterator[t
     cells = np.argwhere(serving).tolist()
     options = []
     for kind, age in cells:
-        jobs, lasting = int(serving[kind, age]), problem.durations[kind, age:]
+        jobs = int(serving[kind, age])
+        lasting = problem.durations[kind, age:]
         stays = lasting[1:].sum() / lasting.sum()
         ways = [(n, math.comb(jobs, n) * stays**n * (1 - stays) ** (jobs - n)) for n in range(jobs + 1)]
         options.append([way for way in ways if way[1] > 0])

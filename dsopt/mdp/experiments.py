@@ -149,7 +149,8 @@ def paired_tests(results: "pd.DataFrame", *, baseline: str = "myopic") -> "pd.Da
     from scipy.special import stdtr
 
     values, sign = _side_by_side(results, baseline)
-    base, rows = values[baseline], {}
+    base = values[baseline]
+    rows = {}
     for method in values.columns.drop(baseline):
         gains = sign * (values[method] - base)
         gain = estimate_mean(gains)

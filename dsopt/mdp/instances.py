@@ -87,7 +87,8 @@ def booking(
 ) -> BookingProblem:
     """An advance scheduling instance. For one seed, `tightness` changes the capacity and nothing else."""
     random, shared = _requests(types, resources, tightness, most_arrivals, seed)
-    days, column = as_count("days", days, most=MOST_DAYS), (int(types), 1)
+    days = as_count("days", days, most=MOST_DAYS)
+    column = (int(types), 1)
     require_size("types × days", int(types) * days, MOST_CELLS)
     days_late = np.maximum(np.arange(1.0, days + 1) - random.integers(1, days + 1, column), 0)
     delay_cost = (random.integers(1, 101, column) * days_late).astype(float)
@@ -138,18 +139,18 @@ def repair_shop(
     A state is a level of wear. Action 0 runs the machine; action 1 takes a crew for the period and makes it
     new. The basis functions are the life left and its square, and all weight is on new machines.
     """
-    random, levels = (
-        np.random.default_rng(as_count("seed", seed, least=0)),
-        as_count("levels", levels, least=2, most=1000),
-    )
-    life, new = np.linspace(1, 0, levels), np.eye(levels)[0]
+    random = np.random.default_rng(as_count("seed", seed, least=0))
+    levels = as_count("levels", levels, least=2, most=1000)
+    life = np.linspace(1, 0, levels)
+    new = np.eye(levels)[0]
     worse = np.eye(levels)[np.minimum(np.arange(1, levels + 1), levels - 1)]
     components = []
     require_size("machines × levels²", as_count("machines", machines, most=100_000) * levels**2, 10**7)
     for _ in range(as_count("machines", machines)):
         output, wear, parts = random.uniform([60, 0.4, 5], [140, 0.9, 20])
         transition = np.stack([wear * worse + (1 - wear) * np.eye(levels), np.tile(new, (levels, 1))], axis=1)
-        reward, usage = np.c_[output * life, np.full(levels, -parts)], np.tile([0.0, 1.0], (levels, 1))
+        reward = np.c_[output * life, np.full(levels, -parts)]
+        usage = np.tile([0.0, 1.0], (levels, 1))
         components.append(
             TabularComponent(reward, transition, usage, weights=new, basis=np.c_[life, life**2])
         )
@@ -159,10 +160,8 @@ def repair_shop(
 def _requests(
     types: int, resources: int, tightness: float, most_arrivals: int, seed: int
 ) -> tuple[np.random.Generator, dict[str, Any]]:
-    types, resources = (
-        as_count("types", types, most=MOST_TYPES),
-        as_count("resources", resources, most=MOST_RESOURCES),
-    )
+    types = as_count("types", types, most=MOST_TYPES)
+    resources = as_count("resources", resources, most=MOST_RESOURCES)
     require_size(
         "types × most_arrivals",
         types * as_count("most_arrivals", most_arrivals, most=MOST_ARRIVALS),

@@ -16,7 +16,8 @@ from dsopt.solvers.limits import Limits
 from dsopt.solvers.method_table import OURS, Method, MethodTable, Option
 
 _PAPER = "Gocgun and Ghate"
-_from_zero, _nonnegative = partial(as_count, least=0), partial(as_number, nonnegative=True)
+_from_zero = partial(as_count, least=0)
+_nonnegative = partial(as_number, nonnegative=True)
 _SCORING = {
     "runs": Option(200, partial(as_count, most=MOST_RUNS)),
     "periods": Option(None, partial(as_count, most=MOST_PERIODS)),

@@ -27,7 +27,11 @@ from dsopt.errors import InputError
 
 # A load may pass its capacity by this share, so that three jobs of 0.1 fit into 0.3.
 ROUNDING = 1e-13
-MOST_TYPES, MOST_RESOURCES, MOST_DAYS, MOST_ARRIVALS, MOST_CELLS = 2000, 1000, 20_000, 100_000, 2_000_000
+MOST_TYPES = 2000
+MOST_RESOURCES = 1000
+MOST_DAYS = 20_000
+MOST_ARRIVALS = 100_000
+MOST_CELLS = 2_000_000
 # To the methods that need a number, a rejection cost of inf is this many times the largest other amount.
 _NEVER = 1e5
 
@@ -156,7 +160,8 @@ class _Requests(StaysReadOnly):
     @cached_property
     def _cumulative(self) -> tuple[Floats, Floats]:
         lasting = getattr(self, "durations", np.ones((self.types, 1)))
-        arrivals, durations = np.cumsum(self.arrivals, axis=1), np.cumsum(lasting, axis=1)
+        arrivals = np.cumsum(self.arrivals, axis=1)
+        durations = np.cumsum(lasting, axis=1)
         return arrivals / arrivals[:, -1:], durations / durations[:, -1:]
 
     @cached_property

@@ -35,7 +35,9 @@ _QUICK_CELLS = 2000
 _GRACE = 0.4
 # A bound below this share of the cost says too little, so perfect information is estimated unasked. Its linear
 # program is then kept to this many coefficients, and to this many over all the paths solved.
-_NEAR_ZERO, _PATH_SIZE, _PATHS_SIZE = 0.1, 30_000, 450_000
+_NEAR_ZERO = 0.1
+_PATH_SIZE = 30_000
+_PATHS_SIZE = 450_000
 
 
 def solve(
@@ -84,7 +86,9 @@ def _solve(problem: Problem, method: str, settings: Mapping[str, Any], limits: L
     search = limits.main_phase(share * limits.remaining)
     found = find_policy(problem, method, settings, limits if method == "exact" else search)
     cut_short = search.stopped
-    objective, bound, evaluation = found.value, found.bound, None
+    objective = found.value
+    bound = found.bound
+    evaluation = None
     if bound is None or objective != bound:
         bound = _tightest(problem, bound, _bound(problem, limits.phase(0.5 * limits.remaining)))
     if objective is None and np.isfinite(bound):
@@ -94,7 +98,9 @@ def _solve(problem: Problem, method: str, settings: Mapping[str, Any], limits: L
             objective = _tightest(problem, objective, bound)
     stop = limits.why_stopped if cut_short or limits.stopped else ""
     if objective is None or np.isinf(objective):
-        objective, estimate, remarks = None, None, [stop, _forbidden(bound)]
+        objective = None
+        estimate = None
+        remarks = [stop, _forbidden(bound)]
     else:
         estimate = _foresight(problem, settings, evaluation, bound, limits)
         remarks = [stop, _caveats(problem, evaluation, objective, bound, estimate), found.note]
@@ -128,7 +134,8 @@ def allp_value(
     from dsopt.mdp.relaxation.compact_program import CompactProgram
 
     check_problem(problem)
-    means, signed = state_means(problem, weights), as_flag("signed", signed)
+    means = state_means(problem, weights)
+    signed = as_flag("signed", signed)
     given = (
         None if artificial_cost is None else as_number("artificial_cost", artificial_cost, nonnegative=True)
     )
@@ -155,7 +162,8 @@ def _tightest(problem: Problem, *values: float | None) -> float:
 def _bound(problem: Problem, limits: Limits) -> float:
     from dsopt.mdp.relaxation.compact_program import CompactProgram
 
-    empty, bounds = problem.empty_state().astype(float), list[float | None]([unlimited_value(problem)])
+    empty = problem.empty_state().astype(float)
+    bounds = list[float | None]([unlimited_value(problem)])
     clock = Limits(progress=False) if empty.size <= _QUICK_CELLS else limits
     for version in payoffs.softened(problem):
         allp = None if clock.stopped else CompactProgram(version).solve(empty, clock)
@@ -165,9 +173,12 @@ def _bound(problem: Problem, limits: Limits) -> float:
 
 def _score(problem: Problem, found: Found, settings: Mapping[str, Any], limits: Limits) -> Evaluation:
     """Simulate for as long as the limits allow, but for two runs at least: short ones, if need be."""
-    policy, draws, nodes = found.policy, Draws(problem, limits.seed), settings["node_limit"]
+    policy = found.policy
+    draws = Draws(problem, limits.seed)
+    nodes = settings["node_limit"]
     assert isinstance(policy, Policy)
-    periods, first = periods_for(problem, settings["periods"]), min(settings["runs"], 2)
+    periods = periods_for(problem, settings["periods"])
+    first = min(settings["runs"], 2)
     # The plain simulator refuses any decision that overbooks. This also compiles the kernels.
     checked = min(periods, 12 if draws.start.size <= _QUICK_CELLS else 2)
     follow(problem, lambda state: policy.decide(state, node_limit=nodes), draws, 0, checked)
@@ -186,8 +197,10 @@ def _foresight(
     problem: Problem, settings: Mapping[str, Any], evaluation: Evaluation | None, bound: float, limits: Limits
 ) -> Estimate | None:
     """The perfect-information estimate: in full if asked for, and at a modest size if the bound is near 0."""
-    runs, periods = settings["runs"], max(periods_for(problem, settings["periods"]), 2)
-    draws, wanted = Draws(problem, limits.seed), settings["perfect_information"]
+    runs = settings["runs"]
+    periods = max(periods_for(problem, settings["periods"]), 2)
+    draws = Draws(problem, limits.seed)
+    wanted = settings["perfect_information"]
     if wanted is False or limits.stopped:
         return None
     if wanted:
@@ -196,10 +209,8 @@ def _foresight(
     weak = evaluation is not None and 0 <= bound < _NEAR_ZERO * evaluation.value.mean
     if evaluation is None or not weak or periods < 8 or not isinstance(problem, BookingProblem):
         return None
-    free, solves = (
-        set(np.flatnonzero(evaluation.totals == 0).tolist()),
-        _PATHS_SIZE // planner_size(problem, periods),
-    )
+    free = set(np.flatnonzero(evaluation.totals == 0).tolist())
+    solves = _PATHS_SIZE // planner_size(problem, periods)
     return foresight(problem, draws, runs, periods, limits, free=free, most_solves=solves)
 
 

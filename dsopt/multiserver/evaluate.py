@@ -66,7 +66,8 @@ def evaluate(problem: Problem, plan: PlanLike, samples: ArrayLike | Scenarios | 
         raise InputError(f"samples has {days.size} columns; it must have {problem.size}, one per job.")
     require_day_size(problem.size, problem.servers, len(days.samples))
     patience = np.full(problem.size, np.inf) if problem.max_wait is None else problem.max_wait
-    waits, finishes = np.empty(days.samples.shape), np.empty(days.samples.shape)
+    waits = np.empty(days.samples.shape)
+    finishes = np.empty(days.samples.shape)
     overtimes = np.zeros((len(waits), problem.servers))
     failed, late = np.zeros((2, *overtimes.shape), dtype=bool)
     fixed = 0.0

@@ -54,7 +54,9 @@ def plot_gantt(
     right = 1.04 * max(late.max(), closings[np.isfinite(closings)].max(initial=0)) or 1.0
     ax = axes_or_new(ax, (9.0, 1.7 + 0.26 * (problem.size + 0.6 * len(used))))
 
-    rows, middles, top = np.empty(problem.size), [], 0.0
+    rows = np.empty(problem.size)
+    middles = []
+    top = 0.0
     for shade, server in enumerate(used):
         size = len(sequences[server])
         rows[sequences[server]] = top + 0.8 + np.arange(size)

@@ -25,7 +25,9 @@ from dsopt.uncertainty import Scenarios
 # A time is late only beyond this share of its own limit, and a risk too high only beyond this much.
 TIME_ROUNDING = 1e-9
 RISK_ROUNDING = 1e-10
-MOST_JOBS, MOST_SERVERS, MOST_ENTRIES = 2_000, 1_000, 50_000_000
+MOST_JOBS = 2_000
+MOST_SERVERS = 1_000
+MOST_ENTRIES = 50_000_000
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -74,7 +76,8 @@ class Problem(StaysReadOnly):
     ) -> None:
         scenarios = as_scenarios("durations", durations)
         hours = as_vector("capacity", capacity, per="server", nonnegative=True, infinite=True)
-        jobs, servers = scenarios.size, len(hours)
+        jobs = scenarios.size
+        servers = len(hours)
         require_day_size(jobs, servers, len(scenarios.samples))
         joint = as_flag("joint", joint)
         set_fields(

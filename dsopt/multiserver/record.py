@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dsopt.multiserver.scaled_day import (
-    Day,
+    ScaledDay,
     Timetable,
     assignment_of,
     fixed_cost,
@@ -26,8 +26,9 @@ class Record:
     Until there is a plan, `least_risky` is the timetable that came closest, with the risk `least_risk`.
     """
 
-    def __init__(self, day: Day, limits: Limits) -> None:
-        self.day, self.limits = day, limits
+    def __init__(self, day: ScaledDay, limits: Limits) -> None:
+        self.day = day
+        self.limits = limits
         self.best: Timetable | None = None
         self.cost = np.inf
         self.least_risky: Timetable | None = None
@@ -41,7 +42,8 @@ class Record:
         cost = fixed_cost(self.day, assignment_of(timetable.sequences)) + recourse_cost(self.day, timetable)
         if cost == np.inf or (cost > self.cost * (1 + 1e-12) if ties else cost >= self.cost * (1 - 1e-12)):
             return False
-        self.best, self.cost = timetable, cost
+        self.best = timetable
+        self.cost = cost
         self.prove(self.bound)
         return True
 
@@ -49,7 +51,8 @@ class Record:
         """Keep a timetable that is over the risk, if none has come closer."""
         risk = risks_and_cost(self.day, timetable)[0].max()
         if risk < self.least_risk and fixed_cost(self.day, assignment_of(timetable.sequences)) < np.inf:
-            self.least_risky, self.least_risk = timetable, risk
+            self.least_risky = timetable
+            self.least_risk = risk
 
     def prove(self, bound: float) -> None:
         """Note that no plan cheaper than the best one costs less than `bound`."""

@@ -10,7 +10,7 @@ from dsopt.multiserver.problem import RISK_ROUNDING, TIME_ROUNDING, Problem
 ANY_KIND = -1
 
 
-class Day(NamedTuple):
+class ScaledDay(NamedTuple):
     """`durations` is jobs × scenarios. Job k is the user's `jobs[k]`.
 
     Jobs are sorted by the start of their window. Without waiting terms that is the best order on any server,
@@ -57,7 +57,7 @@ class Timetable(NamedTuple):
     arrivals: Floats
 
 
-def day_of(problem: Problem) -> Day:
+def day_of(problem: Problem) -> ScaledDay:
     counted = problem.durations.weights > 0
     weights = problem.durations.weights[counted]
     samples = problem.durations.samples[counted]
@@ -116,26 +116,26 @@ def _power_of_two(size: float) -> float:
     return float(2.0 ** np.round(np.log2(size))) if size > 0 else 1.0
 
 
-def has_waiting(day: Day) -> bool:
+def has_waiting(day: ScaledDay) -> bool:
     """Whether order and arrivals are a real decision."""
     return day.limits_waiting or day.prices_waiting
 
 
-def has_recourse_cost(day: Day) -> bool:
+def has_recourse_cost(day: ScaledDay) -> bool:
     return day.prices_waiting or bool(day.overtime_cost.any())
 
 
-def only_servers_cost(day: Day) -> bool:
+def only_servers_cost(day: ScaledDay) -> bool:
     """Whether all plans on the same servers cost the same."""
     return not has_recourse_cost(day) and not np.ptp(day.assign_cost, axis=0).any()
 
 
-def pair_prices(day: Day) -> Floats:
+def pair_prices(day: ScaledDay) -> Floats:
     """The assignment costs, with inf where a pair is not eligible."""
     return np.where(day.eligible, day.assign_cost, np.inf)
 
 
-def sequences_of(day: Day, assignment: Ints) -> list[list[int]]:
+def sequences_of(day: ScaledDay, assignment: Ints) -> list[list[int]]:
     return [np.flatnonzero(assignment == server).tolist() for server in range(len(day.capacity))]
 
 
@@ -146,7 +146,7 @@ def assignment_of(sequences: list[list[int]]) -> Ints:
     return assignment
 
 
-def fixed_cost(day: Day, assignment: Ints) -> float:
+def fixed_cost(day: ScaledDay, assignment: Ints) -> float:
     """The cost of servers and assignments, which no scenario changes. It is inf if a pair is not eligible."""
     pairs = assignment, np.arange(len(assignment))
     if not day.eligible[pairs].all():
@@ -154,9 +154,11 @@ def fixed_cost(day: Day, assignment: Ints) -> float:
     return float(day.cost[np.unique(assignment)].sum() + day.assign_cost[pairs].sum())
 
 
-def play_server(day: Day, server: int, jobs: list[int], arrivals: Floats) -> tuple[Flags, float]:
+def play_server(day: ScaledDay, server: int, jobs: list[int], arrivals: Floats) -> tuple[Flags, float]:
     """The scenarios in which the server fails, and its expected cost of overtime and waiting."""
-    clock, failed, cost = np.zeros(len(day.weights)), np.zeros(len(day.weights), dtype=bool), 0.0
+    clock = np.zeros(len(day.weights))
+    failed = np.zeros(len(day.weights), dtype=bool)
+    cost = 0.0
     for job in jobs:
         wait = np.maximum(clock - arrivals[job], 0.0)
         failed |= clock > (arrivals[job] + day.max_wait[job]) * (1 + TIME_ROUNDING)
@@ -168,9 +170,10 @@ def play_server(day: Day, server: int, jobs: list[int], arrivals: Floats) -> tup
     )
 
 
-def risks_and_cost(day: Day, timetable: Timetable) -> tuple[Floats, float]:
+def risks_and_cost(day: ScaledDay, timetable: Timetable) -> tuple[Floats, float]:
     """The risk of each chance constraint, and the expected cost of overtime and waiting."""
-    failed, total = np.zeros((len(day.allowance), len(day.weights)), dtype=bool), 0.0
+    failed = np.zeros((len(day.allowance), len(day.weights)), dtype=bool)
+    total = 0.0
     for server, jobs in enumerate(timetable.sequences):
         if jobs:
             failures, cost = play_server(day, server, jobs, timetable.arrivals)
@@ -179,13 +182,13 @@ def risks_and_cost(day: Day, timetable: Timetable) -> tuple[Floats, float]:
     return failed @ day.weights, float(total)
 
 
-def recourse_cost(day: Day, timetable: Timetable) -> float:
+def recourse_cost(day: ScaledDay, timetable: Timetable) -> float:
     """The expected cost of overtime and waiting, or inf if the risk is exceeded."""
     risks, cost = risks_and_cost(day, timetable)
     return cost if np.all(risks <= day.allowance) else np.inf
 
 
-def fits_alone(day: Day) -> Flags:
+def fits_alone(day: ScaledDay) -> Flags:
     """Servers × jobs: whether the job is eligible, and could be the server's only one."""
     ends = day.earliest[:, None] + day.durations
     risks = np.array([(ends > deadline) @ day.weights for deadline in day.deadline])
@@ -199,7 +202,7 @@ def kept_maximum(values: Floats, weights: Floats, allowance: float) -> float:
     return float(values[order[dropped]]) if dropped < len(values) else -np.inf
 
 
-def joint_allowance(day: Day) -> float:
+def joint_allowance(day: ScaledDay) -> float:
     """The weight of the scenarios in which some server may fail: Boole's bound where the risks are separate."""
     if day.equal_weights:
         return float(np.floor(day.allowance / day.weights[0]).sum() * day.weights[0] + RISK_ROUNDING)

@@ -12,7 +12,7 @@ from dsopt.multiserver.methods import TABLE
 from dsopt.multiserver.problem import RISK_ROUNDING, Problem
 from dsopt.multiserver.record import Record
 from dsopt.multiserver.result import Effort, Plan
-from dsopt.multiserver.scaled_day import Day, Timetable, assignment_of, day_of, fits_alone
+from dsopt.multiserver.scaled_day import ScaledDay, Timetable, assignment_of, day_of, fits_alone
 from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
 from dsopt.solvers.verdict import judge
@@ -47,9 +47,11 @@ def solve(
         homeless = np.sort(record.day.jobs[~fits_alone(record.day).any(axis=0)])
         barred = np.flatnonzero(~problem.allowed.any(axis=0))
         if len(barred):
-            record.bound, record.message = np.inf, f"No server is eligible for {_named(barred.tolist())}."
+            record.bound = np.inf
+            record.message = f"No server is eligible for {_named(barred.tolist())}."
         elif len(homeless):
-            record.bound, record.message = np.inf, _fits_nowhere(homeless.tolist())
+            record.bound = np.inf
+            record.message = _fits_nowhere(homeless.tolist())
         else:
             TABLE.load(method)(record, **settings)
         return _plan(problem, record, method)
@@ -86,7 +88,7 @@ def _plan(problem: Problem, record: Record, method: str) -> Plan:
     return Plan(**fields, method=method, solver=solver, effort=Effort(**effort), **decision)
 
 
-def _in_users_terms(day: Day, timetable: Timetable) -> tuple[list[list[int]], Floats]:
+def _in_users_terms(day: ScaledDay, timetable: Timetable) -> tuple[list[list[int]], Floats]:
     sequences = [day.jobs[jobs].tolist() for jobs in timetable.sequences]
     return sequences, read_only(timetable.arrivals[np.argsort(day.jobs)] * day.time_unit)
 

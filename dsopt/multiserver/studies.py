@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 __all__ = ["cost_against_risk", "enough_scenarios", "risk_against_sample_size"]
 
-_MOST_TRIALS, _MOST_DURATIONS = 100_000, 50_000_000
+_MOST_TRIALS = 100_000
+_MOST_DURATIONS = 50_000_000
 
 
 def _solve_or_stop(problem: Problem, time_limit: float | None, spread: bool) -> Plan:
@@ -39,7 +40,8 @@ def cost_against_risk(
     import pandas as pd
 
     require_type("problem", problem, Problem)
-    levels, rows = np.unique(as_vector("risks", risks, per="plan")), []
+    levels = np.unique(as_vector("risks", risks, per="plan"))
+    rows = []
     for risk in levels:
         plan = _solve_or_stop(problem.replace(risk=risk), time_limit, spread=False)
         rows.append(
@@ -69,7 +71,8 @@ def risk_against_sample_size(
 
     require_type("problem", problem, Problem)
     most = _MOST_DURATIONS // problem.size
-    trials, fresh = as_count("trials", trials, most=_MOST_TRIALS), as_count("fresh", fresh, most=most)
+    trials = as_count("trials", trials, most=_MOST_TRIALS)
+    fresh = as_count("fresh", fresh, most=most)
     rows = {}
     for place, size in enumerate(sorted({as_count("An entry of sizes", size, most=most) for size in sizes})):
         scores = []

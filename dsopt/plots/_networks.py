@@ -123,7 +123,8 @@ def _station_texts(network: Network, run: Simulation) -> list[str]:
     leaving = layout_of(network).leaving
     texts = []
     for station, label in enumerate(_labels(network.names, network.stations)):
-        fewest, most = on_duty[:, station].min(), on_duty[:, station].max()
+        fewest = on_duty[:, station].min()
+        most = on_duty[:, station].max()
         people = (
             f"{most} {'server' if most == 1 else 'servers'}" if fewest == most else f"{fewest}–{most} on duty"
         )

@@ -23,7 +23,8 @@ def plot_performance_profile(study: Study, *, within: float | None = None, ax: A
     A curve starts at the share on which the method is the fastest, and ends at the share that it solves at all.
     `within` is the distance from the best objective that counts as solved, as in `Study.profile`.
     """
-    ax, ratios = axes_or_new(ax), study.profile(within=within)
+    ax = axes_or_new(ax)
+    ratios = study.profile(within=within)
     values = ratios.to_numpy()
     end = 2 * values[np.isfinite(values)].max(initial=1.0)
     curves = {}
@@ -41,7 +42,8 @@ def plot_gap_against_time(study: Study, *, proven: bool = False, ax: Axes | None
 
     The gap is to the best objective that any run found or, with `proven`, to the method's own bound.
     """
-    ax, gaps = axes_or_new(ax), study.gap_against_time(proven=proven)
+    ax = axes_or_new(ax)
+    gaps = study.gap_against_time(proven=proven)
     times = gaps.index.to_numpy()
     first, end = (times[1] / 2, 2 * times[-1]) if len(times) > 1 else (0.1, 10.0)
     times = np.array([first, *times[1:], end])

@@ -83,12 +83,11 @@ def plot_calendar(
         raise InputError(f"period is {period}; it must be below the run's length, {len(run.states)}.")
     ax = axes_or_new(ax)
     if isinstance(problem, BookingProblem):
-        jobs, label = (
-            committed(problem, run.states[period]) + run.decisions[period],
-            "Day in the booking horizon",
-        )
+        jobs = committed(problem, run.states[period]) + run.decisions[period]
+        label = "Day in the booking horizon"
     else:
-        jobs, label = (run.states[:, :, 1:].sum(axis=2) + run.decisions).T, "Period"
+        jobs = (run.states[:, :, 1:].sum(axis=2) + run.decisions).T
+        label = "Period"
     loads = 100 * jobs * capacity_shares(problem)[:, [resource]]
     for kind, (load, top) in enumerate(zip(loads, loads.cumsum(axis=0), strict=True)):
         shade: dict[str, Any] = {
@@ -137,7 +136,8 @@ def plot_usage(
 
 def plot_rejections(runs: Mapping[str, Run], *, ax: Axes | None = None) -> Axes:
     """The share of each type's requests that each named policy rejected in its run."""
-    ax, width = axes_or_new(ax), 0.8 / max(len(runs), 1)
+    ax = axes_or_new(ax)
+    width = 0.8 / max(len(runs), 1)
     for index, (name, run) in enumerate(runs.items()):
         requests = run.states[:, :, 0].sum(axis=0)
         placed = run.decisions.sum(axis=0).reshape(len(requests), -1).sum(axis=1)
@@ -156,10 +156,12 @@ def plot_waits(
     """Each type's mean wait with its 95% interval, from `compare(..., by="type")`, against `problem.targets`."""
     if "wait" not in comparison or comparison.index.nlevels != 2:
         raise InputError("comparison must be a table from mdp.compare(..., by='type').")
-    ax, policies = axes_or_new(ax), comparison.groupby(level=0, sort=False)
+    ax = axes_or_new(ax)
+    policies = comparison.groupby(level=0, sort=False)
     width = 0.8 / policies.ngroups
     for index, (name, rows) in enumerate(policies):
-        wait, types = rows["wait"], np.arange(1, len(rows) + 1)
+        wait = rows["wait"]
+        types = np.arange(1, len(rows) + 1)
         spread = [wait - rows["wait_low"], rows["wait_high"] - wait]
         places = types - 0.4 + (index + 0.5) * width
         ax.bar(places, wait, width, yerr=spread, color=_look(index)["color"], label=plain(name))
@@ -212,7 +214,8 @@ def plot_gains(
         {level: paired_tests(rows, baseline=baseline) for level, rows in results.groupby(against)}
     )
     for index, (method, rows) in enumerate(tests.groupby(level="method", sort=False), start=1):
-        levels, look = rows.index.get_level_values(0), _look(index)
+        levels = rows.index.get_level_values(0)
+        look = _look(index)
         ax.plot(levels, rows["percent"], label=plain(method), **look)
         ax.fill_between(
             levels, rows["percent_low"], rows["percent_high"], color=look["color"], alpha=0.15, lw=0

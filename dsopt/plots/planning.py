@@ -48,7 +48,8 @@ def plot_backtest(check: Backtest, *, ax: Axes | None = None) -> Axes:
 def plot_durations(history: History, *, ax: Axes | None = None) -> Axes:
     """A histogram of past durations, stacked by group. Beyond the largest few, groups share a colour."""
     ax = axes_or_new(ax, (7.5, 3.4))
-    minutes, groups = history.table["minutes"], history.table["group"]
+    minutes = history.table["minutes"]
+    groups = history.table["group"]
     largest = groups.value_counts().index[: len(PALETTE) - 2]
     rest = minutes[~groups.isin(largest)]
     shown = minutes.drop(minutes.nlargest(len(history.flagged)).index).max()

@@ -83,7 +83,8 @@ def _kernel_sources(family: str) -> list[bytes]:
 @cache
 def _fingerprint(family: str) -> str:
     """A hash of all kernel sources in a family, and in every family from which those import."""
-    families, digest = [family], hashlib.sha256()
+    families = [family]
+    digest = hashlib.sha256()
     for name in families:
         for text in _kernel_sources(name):
             digest.update(text)

@@ -77,7 +77,9 @@ class ConeProgram:
         for row, column, value in entries:
             # Filling one table is several times faster than broadcasting each part.
             table = np.empty((3, *np.broadcast(row, column, value).shape))
-            table[0], table[1], table[2] = np.add(row, self._height), column, value
+            table[0] = np.add(row, self._height)
+            table[1] = column
+            table[2] = value
             self._entries.append(table.reshape(3, -1))
         self._offsets.append(offset)
         if len(offset):
@@ -110,9 +112,11 @@ class ConeProgram:
         from dsopt.solvers.convex import solve_model
 
         cost, rows, offset = self._matrices()
-        x, slack = cp.Variable(self._width), cp.Variable(self._height)
+        x = cp.Variable(self._width)
+        slack = cp.Variable(self._height)
         link = slack == rows @ x + offset
-        constraints, first = [link], 0
+        constraints = [link]
+        first = 0
         for cone, size in self._cones:
             part = slack[first : first + size]
             first += size

@@ -12,7 +12,8 @@ import numpy as np
 
 from dsopt.arguments import Floats
 
-_SMALLEST, _LARGEST = 1e-6, 1e6
+_SMALLEST = 1e-6
+_LARGEST = 1e6
 # A known bound is at most this many units, which leaves nine digits below it and three above.
 _BOUND_IN_UNITS = 1e3
 

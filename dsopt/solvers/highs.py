@@ -61,7 +61,8 @@ class LinearProgram:
         self, cost: ArrayLike, low: ArrayLike = 0.0, high: ArrayLike = np.inf, *, integer: bool = False
     ) -> Ints:
         """Add a variable for each entry of `cost`, and return their indices."""
-        size, first = np.size(cost), self.highs.getNumCol()
+        size = np.size(cost)
+        first = self.highs.getNumCol()
         columns = np.arange(first, first + size)
         self.highs.addVars(size, _repeat(low, size), _repeat(high, size))
         self.set_costs(columns, cost)
@@ -76,12 +77,16 @@ class LinearProgram:
         """Add the rows of a dense or sparse matrix over the first columns, and return their indices."""
         if sp.issparse(rows):
             rows = sp.csr_array(rows)
-            starts, columns, values = rows.indptr[:-1], rows.indices, rows.data
+            starts = rows.indptr[:-1]
+            columns = rows.indices
+            values = rows.data
         else:
             rows = np.atleast_2d(rows)
             where, columns = np.nonzero(rows)
-            starts, values = np.searchsorted(where, np.arange(len(rows))), rows[where, columns]
-        size, first = rows.shape[0], self.highs.getNumRow()
+            starts = np.searchsorted(where, np.arange(len(rows)))
+            values = rows[where, columns]
+        size = rows.shape[0]
+        first = self.highs.getNumRow()
         status = self.highs.addRows(
             size,
             _repeat(low, size),

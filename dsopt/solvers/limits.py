@@ -49,7 +49,8 @@ class _Deadline:
     """Compiling, on first use, may take up half of the time at most. Otherwise it could leave none for the search."""
 
     def __init__(self, seconds: float) -> None:
-        self._end, self._spare = clock() + seconds, COMPILING.seconds + seconds / 2
+        self._end = clock() + seconds
+        self._spare = COMPILING.seconds + seconds / 2
 
     @property
     def remaining(self) -> float:
@@ -77,9 +78,11 @@ class Limits:
         self.seed = as_count("seed", seed, least=0)
         self._progress = None if progress is None else as_flag("progress", progress)
         self._label = label
-        self._start, self._compiled_before = clock(), COMPILING.seconds
+        self._start = clock()
+        self._compiled_before = COMPILING.seconds
         self._deadlines = [_Deadline(math.inf if self.time_limit is None else self.time_limit)]
-        self._ctrl_c, self._cancel = _CtrlC(), CANCEL.get()
+        self._ctrl_c = _CtrlC()
+        self._cancel = CANCEL.get()
         self._previous_handler: _Handler | None = None
         self._rows: list[tuple[float, float | None, float | None]] = []
         self._bar: tqdm | None = None

@@ -51,7 +51,8 @@ class MethodTable(Mapping[str, Method]):
     """A family's methods by name."""
 
     def __init__(self, family: str, **rows: Method) -> None:
-        self._family, self._rows = family, rows
+        self._family = family
+        self._rows = rows
 
     def __getitem__(self, name: str) -> Method:
         return self._rows[name]

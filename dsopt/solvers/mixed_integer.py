@@ -47,9 +47,13 @@ class _Matrices:
     def __init__(self, model: cp.Problem) -> None:
         self._model = model
         data, self._chain, self._inverse = model.get_problem_data("SCIP", solver_opts={})
-        self.cost, self.rows, self.limit = np.asarray(data["c"]), sp.csr_array(data["A"]), data["b"]
-        self.constant, self.cones = float(self._inverse[-1]["offset"]), data["dims"].soc
-        self.equal, self.linear = data["dims"].zero, data["dims"].zero + data["dims"].nonneg
+        self.cost = np.asarray(data["c"])
+        self.rows = sp.csr_array(data["A"])
+        self.limit = data["b"]
+        self.constant = float(self._inverse[-1]["offset"])
+        self.cones = data["dims"].soc
+        self.equal = data["dims"].zero
+        self.linear = data["dims"].zero + data["dims"].nonneg
         self.low, self.high = (
             np.full(len(self.cost), absent if data.get(name) is None else data[name])
             for name, absent in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
@@ -105,8 +109,11 @@ def solve_on_scip(model: cp.Problem, limits: Limits) -> Search:
 
     from dsopt.solvers.scip import BranchAndCut
 
-    matrices, search = _Matrices(model), BranchAndCut(limits)
-    scip, rows, whole = search.model, matrices.rows, set(matrices.whole.tolist())
+    matrices = _Matrices(model)
+    search = BranchAndCut(limits)
+    scip = search.model
+    rows = matrices.rows
+    whole = set(matrices.whole.tolist())
     x = [
         scip.addVar(obj=cost, lb=max(low, -1e20), ub=min(high, 1e20), vtype="I" if column in whole else "C")
         for column, (cost, low, high) in enumerate(
@@ -147,7 +154,11 @@ def solve_by_branching(model: cp.Problem, limits: Limits) -> Search:
     loose = cp.Problem(cp.Minimize(model.objective.expr.tree_copy(relaxed)), rows)
     low, high = (np.concatenate(ends) for ends in zip(*map(_range_of, wholes), strict=True))
     # The least bound of the nodes that are closed, and the open ones: best bound first, then newest first.
-    best, values, closed, nodes, solver = math.inf, None, math.inf, 0, "CLARABEL"
+    best = math.inf
+    values = None
+    closed = math.inf
+    nodes = 0
+    solver = "CLARABEL"
     waiting = [(-math.inf, 0, low, high)]
     while waiting and not limits.stopped and not (values and limits.closed(best, min(waiting[0][0], best))):
         bound, _, low, high = heapq.heappop(waiting)
@@ -155,14 +166,17 @@ def solve_by_branching(model: cp.Problem, limits: Limits) -> Search:
         below, above = (np.flatnonzero(np.isfinite(ends) & ~fixed) for ends in (low, high))
         box = [flat[fixed] == low[fixed], flat[below] >= low[below], flat[above] <= high[above]]
         node = cp.Problem(loose.objective, loose.constraints + [side for side in box if side.size])
-        outcome, nodes = solve_continuous(node, limits), nodes + 1
-        bound, solver = max(bound, outcome.bound), outcome.solver
+        outcome = solve_continuous(node, limits)
+        nodes = nodes + 1
+        bound = max(bound, outcome.bound)
+        solver = outcome.solver
         if not outcome.found or bound >= best:
             closed = min(closed, bound)
         elif fixed.all():
             closed = min(closed, bound)
             if node.value < best:
-                best, values = node.value, {x: x.value for x in node.variables()}
+                best = node.value
+                values = {x: x.value for x in node.variables()}
         else:
             for order, child in enumerate(_split(flat.value, low, high)):
                 heapq.heappush(waiting, (bound, -3 * nodes - order, *child))
@@ -184,7 +198,8 @@ def _range_of(variable: cp.Variable) -> tuple[Floats, Floats]:
 def _split(point: Floats, low: Floats, high: Floats) -> list[tuple[Floats, Floats]]:
     """Boxes that hold every whole point of this one. The last is tried first."""
     point = point.clip(low, high)
-    nearest, entries = point.round(), np.arange(len(point))
+    nearest = point.round()
+    entries = np.arange(len(point))
     chosen = entries == np.argmax(np.where(low < high, np.abs(point - nearest), -1))
     # A point that looks whole is not trusted until it has been solved with its integers fixed.
     value = nearest[chosen][0]

@@ -88,7 +88,8 @@ class BranchAndCut:
         self.model.setParam("estimation/restarts/restartpolicy", "n")
         self.model.setParam("constraints/components/maxprerounds", 0)
         self._handlers += 1
-        name, last = f"lazy{self._handlers}", -6_000_000 - self._handlers
+        name = f"lazy{self._handlers}"
+        last = -6_000_000 - self._handlers
         handler = _Lazy(self, list(variables), separate, fractional)
         self.model.includeConshdlr(
             handler,
@@ -114,7 +115,8 @@ class BranchAndCut:
 
     def solve(self, *, record: bool = True) -> MipSolution:
         """Solve within the limits. With `record`, SCIP's objective and bound go into their trace."""
-        model, limits = self.model, self.limits
+        model = self.model
+        limits = self.limits
         if limits.stopped:
             return MipSolution("stopped", None, -math.inf, 0)
         model.setParam("limits/gap", limits.gap)
@@ -140,7 +142,8 @@ class BranchAndCut:
 
 class _Watch(pyscipopt.Eventhdlr):
     def __init__(self, search: BranchAndCut, record: bool) -> None:
-        self._search, self._record = search, record
+        self._search = search
+        self._record = record
 
     def eventinit(self) -> None:
         for name in ("PRESOLVEROUND", "LPEVENT", "NODESOLVED", "BESTSOLFOUND", "ROWADDEDLP"):
@@ -167,8 +170,10 @@ class _Lazy(pyscipopt.Conshdlr):
         separate: Separator,
         fractional: Separator | None,
     ) -> None:
-        self._search, self._variables = search, variables
-        self._separate, self._fractional = separate, fractional
+        self._search = search
+        self._variables = variables
+        self._separate = separate
+        self._fractional = fractional
 
     def _point(self, solution: "pyscipopt.scip.Solution | None") -> Floats:
         return np.array([self.model.getSolVal(solution, variable) for variable in self._variables])
@@ -187,7 +192,8 @@ class _Lazy(pyscipopt.Conshdlr):
 
     def _tighten(self) -> int:
         assert self._fractional is not None
-        model, result = self.model, SCIP_RESULT.DIDNOTFIND
+        model = self.model
+        result = SCIP_RESULT.DIDNOTFIND
         for cut in self._fractional(self._point(None)):
             row = model.createEmptyRowUnspec(lhs=None, rhs=float(cut.limit), local=False)
             model.cacheRowExtensions(row)

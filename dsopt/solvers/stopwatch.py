@@ -12,7 +12,9 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._depth, self._since, self._total = 0, 0.0, 0.0
+        self._depth = 0
+        self._since = 0.0
+        self._total = 0.0
 
     def start(self) -> None:
         with self._lock:

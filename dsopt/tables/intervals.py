@@ -31,7 +31,8 @@ from dsopt.tables.stamps import (
 from dsopt.tables.table import Table
 
 _ENDS = ("start", "end")
-_HOUR, _NOON = 3600, 12 * 3600
+_HOUR = 3600
+_NOON = 12 * 3600
 _SAMPLE = 500
 _DIGITS_WITH_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d([0-5]\d([.,]\d+)?)?")
 _HHMMSS = re.compile(r"([01]\d|2[0-4])([0-5]\d)([0-5]\d)")
@@ -139,7 +140,8 @@ class Intervals:
                 for row in (
                     np.flatnonzero(side[:, SECONDS] == 60 * minute_of_day(code)) if ":" in str(code) else ()
                 ):
-                    side[row], self._table.cells[role][row] = np.nan, None
+                    side[row] = np.nan
+                    self._table.cells[role][row] = None
         order = self._order(start, end)
         self.dated = start[:, order] > 0
         if self._knows_order(start, end):

@@ -45,7 +45,9 @@ def read_spans(table: Table, role: str, *, unit: str, clock: str | None) -> Span
     readings = readings.reshape(-1, 3)[codes]
     seconds = settle_decimal(readings[:, 0], readings[:, 1], table, role)
     kinds = np.where(np.isnan(seconds), np.nan, readings[:, 2])
-    two_parts, typed, plain = kinds == _TWO_PARTS, kinds == _TYPED, kinds == _NUMBER
+    two_parts = kinds == _TWO_PARTS
+    typed = kinds == _TYPED
+    plain = kinds == _NUMBER
     forms = [f"plain numbers are {UNIT_NAMES[unit]}"] if plain.any() else []
     if two_parts.any():
         settled = clock or _settle_clock(seconds, two_parts, table, role, unit)
@@ -78,7 +80,8 @@ def stated_unit(text: str) -> str | None:
 
 def _stated_clock(table: Table, role: str) -> str | None:
     heading = f"{table.headings[role]} {table.units.get(role, '')}".lower()
-    in_hours, in_minutes = re.search(r"h+\W?mm|\bhours?\b", heading), re.search(r"m+\W?ss|min\W?sec", heading)
+    in_hours = re.search(r"h+\W?mm|\bhours?\b", heading)
+    in_minutes = re.search(r"m+\W?ss|min\W?sec", heading)
     return None if bool(in_hours) == bool(in_minutes) else "h:mm" if in_hours else "m:ss"
 
 
@@ -149,7 +152,8 @@ def _readings(cell: Any, unit: float) -> tuple[float, float, int]:
             return _NOTHING
         point += read_number(part[1], ".") * size
         comma += read_number(part[1], ",") * size
-        end, previous = part.end(), size
+        end = part.end()
+        previous = size
     kind = _NUMBER if re.fullmatch(NUMBER, text) else _WITH_UNIT
     return (sign * point, sign * comma, kind) if text and end == len(text) else _NOTHING
 
@@ -177,9 +181,11 @@ def _typed_seconds(cell: Any, unit: float) -> float:
 
 def _from_colons(match: re.Match[str], sign: int) -> tuple[float, float, int]:
     days, first, second, third, fraction, word = match.groups()
-    lead, unit = int(first), UNITS.get(word)
+    lead = int(first)
+    unit = UNITS.get(word)
     if word in ("am", "pm") and lead <= 12:  # A duration in a time-of-day format: 12:45 AM is 45 minutes.
-        lead, unit = lead % 12 + 12 * (word == "pm"), "h"
+        lead = lead % 12 + 12 * (word == "pm")
+        unit = "h"
     if word and unit not in ("h", "min", "s"):
         return _NOTHING
     rest = float("0." + fraction[1:]) if fraction else 0.0

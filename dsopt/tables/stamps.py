@@ -58,7 +58,9 @@ _MONTHS = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 BARE_CLOCK = re.compile(r"([01]?\d|2[0-4])\.?([0-5]\d)")
-_FEW_CELLS, _BATCH_CELLS, _LONGEST_STAMP = 200, 20_000, 64
+_FEW_CELLS = 200
+_BATCH_CELLS = 20_000
+_LONGEST_STAMP = 64
 
 
 def read_stamps(cells: Sequence[Any]) -> Floats:
@@ -145,7 +147,8 @@ def _read_by_shape(cells: Sequence[Any], stamps: Floats) -> np.ndarray:
         return done
     letters = _as_bytes(cells)
     shapes, _ = _distinct_rows(np.where(letters - ord("0") < 10, np.uint8(ord("0")), letters))
-    order, sizes = np.argsort(shapes, kind="stable"), np.bincount(shapes)
+    order = np.argsort(shapes, kind="stable")
+    sizes = np.bincount(shapes)
     for shape, end in zip(np.flatnonzero(sizes >= 20), np.cumsum(sizes)[sizes >= 20], strict=True):
         rows = order[end - sizes[shape] : end]
         text = letters[rows[0]].tobytes().rstrip(b"\0").decode().lower()
@@ -172,7 +175,8 @@ def _as_bytes(cells: Sequence[Any]) -> np.ndarray:
     """A row of bytes for each cell, which is empty unless the cell is short ASCII text."""
     with suppress(TypeError, UnicodeError):
         joined = np.frombuffer("\n".join([*cells, ""]).encode("ascii"), np.uint8)
-        width, ends = len(cells[0]) + 1, joined == ord("\n")
+        width = len(cells[0]) + 1
+        ends = joined == ord("\n")
         # Most exports give every stamp the same length, and then the text is the matrix already.
         even = len(joined) == width * len(cells) and ends.sum() == ends[width - 1 :: width].sum() == len(
             cells

@@ -84,7 +84,8 @@ def _describe(answer: _Answer) -> Reading:
     if scored is None:
         if answer.result.status != "infeasible":
             return no_decision(answer.result)
-        durations, capacity = answer.problem.durations_on(0), answer.problem.capacity[0]
+        durations = answer.problem.durations_on(0)
+        capacity = answer.problem.capacity[0]
         longest = (durations.mean + answer.kappa * durations.std).max()
         why = (
             f"one job alone needs {longest:.0f} minutes, and a server has {capacity:g}"

@@ -133,7 +133,8 @@ def _describe(answer: _Answer) -> Reading:
 
 def _formula(answer: _Answer, settings: Settings) -> str:
     problem = answer.problems["blocks"]
-    size, durations = problem.size, problem.durations
+    size = problem.size
+    durations = problem.durations
     return (
         r"Person $i$ takes the time $D_i$, has the slot $s_i$ and waits $W_i$, where $W_1 = 0$ and "
         r"$W_{i+1} = \max(0, W_i + D_i - s_i)$. The last of these is the "
@@ -181,7 +182,8 @@ def _draw(figure: Figure, answer: _Answer, previous: _Answer | None) -> None:
 
 
 def _draw_days(figure: Figure, ax: Axes, answer: _Answer) -> None:
-    witness, order = answer.worst.witness, np.argsort(answer.played.costs, kind="stable")
+    witness = answer.worst.witness
+    order = np.argsort(answer.played.costs, kind="stable")
     assert witness is not None
     shades = {"cmap": "RdBu_r", "vmin": -_DARKEST_MINUTES, "vmax": _DARKEST_MINUTES}
     edges = np.arange(witness.size + 1) + 0.5, np.append(0, witness.weights[order].cumsum())

@@ -96,7 +96,8 @@ def _refused(run: mdp.Run) -> Floats:
 
 
 def _types_table(answer: _Answer) -> pd.DataFrame:
-    problem, late = answer.problem, answer.problem.delay_cost
+    problem = answer.problem
+    late = answer.problem.delay_cost
     columns = {
         "Type": list(_TYPES)[: problem.types],
         "Requests a day": problem.mean_arrivals.round(1),
@@ -129,7 +130,8 @@ def _caption(problem: mdp.BookingProblem) -> str:
 
 
 def _describe(answer: _Answer) -> Reading:
-    problem, costs = answer.problem, dict(zip(_POLICIES, _estimates(answer), strict=True))
+    problem = answer.problem
+    costs = dict(zip(_POLICIES, _estimates(answer), strict=True))
     facts = {
         method: Fact(f"{name} policy's cost", costs[method].mean, ",.0f", code=f'costs["{method}"]')
         for method, name in _POLICIES.items()
@@ -175,7 +177,8 @@ def _formula(answer: _Answer, settings: Settings) -> str:
 
 def _booked(answer: _Answer, method: str) -> Floats:
     """Types × days: the percentage of each day's capacity that is taken."""
-    problem, run = answer.problem, answer.runs[method]
+    problem = answer.problem
+    run = answer.runs[method]
     return (
         100 * problem.usage * (committed(problem, run.states[-1]) + run.decisions[-1]) / problem.capacity[0]
     )

@@ -10,7 +10,9 @@ from dsopt.arguments import Floats
 from dsopt.errors import InputError
 from dsopt.widgets.frame.day import PlayedDay
 
-SAMPLED, WORST, WORST_SCENARIO = "A sampled day", "A worst-case day", "One of the worst scenarios"
+SAMPLED = "A sampled day"
+WORST = "A worst-case day"
+WORST_SCENARIO = "One of the worst scenarios"
 _WITNESS_SECONDS = 10
 
 
@@ -99,13 +101,16 @@ def many_servers(
     assert plan.sequences is not None and plan.arrivals is not None and plan.assignment is not None
     played = multiserver.evaluate(problem, plan, durations[None])
     jobs = [job for sequence in plan.sequences for job in sequence]
-    arrivals, waits, servers = plan.arrivals[jobs], played.waits[0, jobs], plan.assignment[jobs]
+    arrivals = plan.arrivals[jobs]
+    waits = played.waits[0, jobs]
+    servers = plan.assignment[jobs]
     summary = (
         f"Overtime adds up to {_amount(played.overtimes.sum(), unit)}, and the longest wait is "
         f"{_amount(waits.max(), unit)}. The day {'breaks a limit' if played.risk.mean else 'keeps every limit'}."
     )
     names = [f"Room {server + 1}, job {job + 1}" for server, job in zip(servers, jobs, strict=True)]
-    ends, closing = played.finishes[0, jobs], problem.capacity[servers]
+    ends = played.finishes[0, jobs]
+    closing = problem.capacity[servers]
     return PlayedDay(title, names, arrivals, arrivals + waits, ends, closing, summary, unit)
 
 

@@ -85,7 +85,8 @@ def _costs(answer: _Answer) -> list[float]:
 
 
 def _describe(answer: _Answer) -> Reading:
-    plan, scored = answer.plan, answer.scored
+    plan = answer.plan
+    scored = answer.scored
     if scored is None:
         return Reading(
             trouble="Infeasible. Even with every room open, too many of the scenarios fail. Raise the risk α or the "
@@ -115,7 +116,8 @@ def _describe(answer: _Answer) -> Reading:
 
 
 def _formula(answer: _Answer, settings: Settings) -> str:
-    count, limit = settings["scenarios"], settings["max_wait"]
+    count = settings["scenarios"]
+    limit = settings["max_wait"]
     costs = " + ".join(f"{cost:g} z_{room}" for room, cost in enumerate(answer.problem.cost, start=1))
     hours = ", ".join(f"{each:g}" for each in answer.problem.capacity)
     waits = "" if limit is None else f", or somebody waits more than {limit:g} hours"

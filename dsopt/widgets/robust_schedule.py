@@ -118,7 +118,8 @@ def _draw(figure: Figure, answer: _Answer, previous: _Answer | None) -> None:
     )
     waits.set_ylabel("Expected total (minutes)")
     heading(waits, "Worst wait")
-    names, cap = ["this\nschedule", "all booked\nat 0"], answer.problem.risk or 0.0
+    names = ["this\nschedule", "all booked\nat 0"]
+    cap = answer.problem.risk or 0.0
     compare_bars(risks, names, _risks(answer), previous and _risks(previous), [BLUE, SKY], ".1%")
     risks.axhline(cap, color=RED, linestyle="--", linewidth=1, label="cap α")
     risks.set(ylabel="Chance of overtime", ylim=(0, max(risks.get_ylim()[1], round_up(1.12 * cap))))
@@ -129,7 +130,8 @@ def _draw(figure: Figure, answer: _Answer, previous: _Answer | None) -> None:
 
 
 def _draw_timeline(ax: Axes, answer: _Answer, previous: _Answer | None) -> None:
-    durations, arrivals = answer.problem.durations, np.asarray(answer.schedule.arrivals)
+    durations = answer.problem.durations
+    arrivals = np.asarray(answer.schedule.arrivals)
     rows = np.arange(durations.size)
     ends = arrivals + durations.mean
     boxes(ax, arrivals, ends, rows - 0.28, rows + 0.28, facecolor=BLUE, label="from arrival, mean ± sd")

@@ -1,20 +1,17 @@
 """What benchmarks share. Each `bench_<name>` function in this folder's modules yields `Row`s."""
 
-import functools
 import json
 import multiprocessing
 import os
 import resource
 import subprocess
 import sys
-import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-FIRST_RELEASE = "199a7a9"
 
 
 @dataclass(frozen=True)
@@ -74,24 +71,11 @@ def isolated(function, *arguments, warm_up=None):
         return pool.submit(_run, function, arguments, warm_up).result()
 
 
-@functools.cache
-def first_release():
-    """A folder with the first release's code, taken from this clone's history, to measure against in one run."""
-    folder = ROOT / "runs" / "releases" / FIRST_RELEASE
-    if not folder.exists():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, check=True, capture_output=True)
-        unpacked = tempfile.mkdtemp(dir=folder.parent)
-        subprocess.run(["tar", "-x", "-C", unpacked], input=archive.stdout, check=True)
-        Path(unpacked).rename(folder)
-    return folder
-
-
-def run_script(script, *, code=ROOT, **variables):
-    """What a script prints last, read as JSON. It runs in a new process, on the dsopt in the folder `code`."""
-    environment = os.environ | {"PYTHONPATH": str(code)} | variables
+def run_script(script, **variables):
+    """What a script prints last, read as JSON. It runs in a new process, with these environment variables."""
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | variables
     command = [sys.executable, "-c", script]
     printed = subprocess.run(
-        command, cwd=code, env=environment, check=True, stdout=subprocess.PIPE, text=True
+        command, cwd=ROOT, env=environment, check=True, stdout=subprocess.PIPE, text=True
     )
     return json.loads(printed.stdout.splitlines()[-1])

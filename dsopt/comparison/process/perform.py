@@ -31,7 +31,9 @@ from dsopt.result import Result
 from dsopt.solvers.stopwatch import COMPILING, clock
 from dsopt.solvers.threads import one_blas_thread
 
-JOB, RECORD, OUTPUT = "job.pickle", "record.dsopt", "output.txt"
+JOB = "job.pickle"
+RECORD = "record.dsopt"
+OUTPUT = "output.txt"
 
 
 class _Claims(TypedDict, total=False):

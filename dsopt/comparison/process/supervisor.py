@@ -23,7 +23,8 @@ from dsopt.processes.threads import Unwanted
 
 _FORKS = sys.platform == "linux"
 # Past its limit, a method has this many seconds and this share of the limit to hand in what it has.
-_GRACE_SECONDS, _GRACE_SHARE = 2.0, 0.25
+_GRACE_SECONDS = 2.0
+_GRACE_SHARE = 0.25
 _MOST_UNTIMED_SECONDS = 600.0
 _LEAST_CHECK_SECONDS = 60.0
 _IDLE_SECONDS = 60.0

@@ -23,7 +23,8 @@ def evolve(
     """
     weights = np.log(pairs + 0.5) - np.log(np.arange(1, pairs + 1))
     weights /= weights.sum()
-    centre, spread = start.astype(float), spread.astype(float)
+    centre = start.astype(float)
+    spread = spread.astype(float)
     for _ in range(generations):
         steps = random.standard_normal((pairs, len(start)))
         steps = np.vstack([steps, -steps])

@@ -40,9 +40,11 @@ def target_rule(
     that gain most and fit.
     """
     check_problem(problem)
-    order, book_late = as_choice("order", order, ORDERS), as_flag("book_late", book_late)
+    order = as_choice("order", order, ORDERS)
+    book_late = as_flag("book_late", book_late)
     soon = min(as_count("soon", soon, least=0), MOST_DAYS)
-    reserve, gains = as_probability("reserve", reserve), payoffs.gains(problem)
+    reserve = as_probability("reserve", reserve)
+    gains = payoffs.gains(problem)
     free = np.zeros((payoffs.horizon(problem), problem.resources))
     if not isinstance(problem, BookingProblem):
         return Policy(problem, gains, free)
@@ -50,7 +52,8 @@ def target_rule(
     target = as_whole("targets", as_vector("targets", given, problem.types, per="type", nonnegative=True))[
         :, None
     ]
-    day, urgent = np.arange(problem.days), target == target.min()
+    day = np.arange(problem.days)
+    urgent = target == target.min()
     rank = np.where(urgent | (order == "earliest") | (day < soon) | (day > target), day, target + soon - day)
     # The others' preference weighs more: one that misses day 0 moves far ahead, and an urgent one only a day.
     scores = gains * (1 - np.where(urgent, 1e-5, 1e-3) * np.minimum(rank / problem.days, 2))

@@ -37,7 +37,8 @@ _TAIL = 0.05
 # Ranking does not need proven decisions either.
 _NODE_LIMIT = 20
 # Races are lengthened by the square of a run's relative spread over this, and at most so many times.
-_USUAL_SPREAD, _MOST_EFFORT = 0.5, 8
+_USUAL_SPREAD = 0.5
+_MOST_EFFORT = 8
 
 
 class _Track:
@@ -79,13 +80,15 @@ class _Track:
         for index, policy in enumerate(policies):
             scores = np.maximum(scaled(policy).scores, 0).round(9)
             distinct.setdefault(scores.tobytes() + policy.ceilings.tobytes() + policy.rise.tobytes(), index)
-        field, totals = np.array(list(distinct.values())), np.zeros(len(distinct))
+        field = np.array(list(distinct.values()))
+        totals = np.zeros(len(distinct))
         while (
             len(field) > 1 and (heat := self.profits([policies[index] for index in field], runs)) is not None
         ):
             totals += heat.sum(axis=1)
             kept = np.argsort(-totals, kind="stable")[: (len(field) + 1) // 2]
-            field, totals = field[kept], totals[kept]
+            field = field[kept]
+            totals = totals[kept]
             runs *= 2
         return int(field[0])
 

@@ -80,7 +80,8 @@ class _Space:
         self, rows: _Rows, kind: int, entry: int, most: Ints | float, limit: int
     ) -> tuple[_Rows, Ints]:
         """Each row repeated for every count of this entry that fits, and those counts."""
-        shares, day = capacity_shares(self.problem)[kind], self.flow.day[entry]
+        shares = capacity_shares(self.problem)[kind]
+        day = self.flow.day[entry]
         room = (1 + ROUNDING - rows["load"][:, day, shares > 0]) / shares[shares > 0]
         choices = np.clip(room.min(axis=1, initial=np.inf), 0, most).astype(np.int64) + 1
         width = sum(math.prod(table.shape[1:]) for table in rows.values())
@@ -96,7 +97,9 @@ class _Space:
 
     def decisions(self, rows: _Rows, requests: Ints, *, keep: bool = False) -> _Rows:
         """Each row repeated for every decision, with its earnings and its counts per type as one index."""
-        gain, earned, size = payoffs.gains(self.problem), payoffs.earnings(self.problem), len(rows["load"])
+        gain = payoffs.gains(self.problem)
+        earned = payoffs.earnings(self.problem)
+        size = len(rows["load"])
         rows = rows | {"earned": np.zeros(size), "placed": np.zeros(size, np.int64)}
         if keep:
             rows["booked"] = np.zeros((size, *gain.shape), np.int64)
@@ -155,14 +158,16 @@ class ExactPolicy(StaysReadOnly):
         """
         from scipy.optimize import nnls
 
-        problem, state = self.problem, check_state(self.problem, state)[0]
+        problem = self.problem
+        state = check_state(self.problem, state)[0]
         gains = payoffs.gains(problem)
         charges = np.where(gains > 0, np.inf, 0.0)
         for request in np.diag(np.minimum(problem.most_arrivals, 1)):
             rows, later = self._choices(state, request)
             row, kind, day = np.nonzero(rows["booked"])
             charges[kind, day] = later[0] - later[row] if later[0] > -np.inf else 0.0
-        shape, seen = (gains.shape[1], problem.resources), np.isfinite(charges) & (gains > 0)
+        shape = (gains.shape[1], problem.resources)
+        seen = np.isfinite(charges) & (gains > 0)
         units = np.eye(math.prod(shape)).reshape(-1, *shape)
         effects = np.array(
             [payoffs.charges(problem, payoffs.prices_from(problem, unit))[seen] for unit in units]
@@ -180,7 +185,8 @@ class ExactPolicy(StaysReadOnly):
 
     def _choices(self, state: Ints, requests: Ints) -> tuple[_Rows, Floats]:
         """Every decision for these requests, the empty one first, and the worth of the calendar that it leaves."""
-        flow, jobs = self._space.flow, state[:, 1:]
+        flow = self._space.flow
+        jobs = state[:, 1:]
         load = np.zeros((1, flow.days, self.problem.resources))
         np.add.at(load[0], flow.day[1 : flow.width], jobs.T @ capacity_shares(self.problem))
         listed = np.minimum(jobs, self._space.most[:, 1:]).astype(np.int64)
@@ -208,7 +214,8 @@ def from_stored_tables(
 
 def _calendars(space: _Space, outcomes: int) -> tuple[_Rows, list[tuple[int, int]]]:
     """Every calendar in the order of its key, and the (type, column) of each of its counts."""
-    problem, flow = space.problem, space.flow
+    problem = space.problem
+    flow = space.flow
     # The last day of a booking calendar is always empty: it was out of reach the day before.
     columns = range(1, flow.width if isinstance(problem, AdmissionProblem) else flow.width - 1)
     cells = [(kind, column) for kind in range(problem.types) for column in columns if flow.most[kind, column]]
@@ -237,10 +244,12 @@ def _thinnings(space: _Space, keys: Ints, counts: Ints, cells: list[tuple[int, i
         return []
     if counts.sum() > 10 * space.limit:
         raise _refuse(space.problem, space.flow, space.limit, "transitions, ten times over")
-    matrices, hazard = [], payoffs.hazard(space.problem)
+    matrices = []
+    hazard = payoffs.hazard(space.problem)
     for (kind, column), jobs in zip(cells, counts.T, strict=True):
         row = np.repeat(np.arange(len(keys)), jobs + 1)
-        ended, chance = np.arange(len(row)) - np.searchsorted(row, row), hazard[kind, column - 1]
+        ended = np.arange(len(row)) - np.searchsorted(row, row)
+        chance = hazard[kind, column - 1]
         kept = jobs[row] - ended
         ways = gammaln(kept + ended + 1) - gammaln(kept + 1) - gammaln(ended + 1)
         chances = np.exp(ways + xlogy(ended, chance) + xlog1py(kept, -chance))
@@ -269,7 +278,9 @@ def exact_policy(
 
 
 def _iterate(space: _Space, limits: Limits) -> tuple[ExactPolicy, float, float] | None:
-    problem, discount, sign = space.problem, space.problem.discount, payoffs.sense(space.problem)
+    problem = space.problem
+    discount = space.problem.discount
+    sign = payoffs.sense(space.problem)
     shape = (problem.most_arrivals + 1).tolist()
     if (outcomes := math.prod(shape)) > space.limit:
         raise _refuse(problem, space.flow, space.limit, "states")
@@ -277,7 +288,8 @@ def _iterate(space: _Space, limits: Limits) -> tuple[ExactPolicy, float, float] 
     keys = calendars.pop("key")
     thinnings = _thinnings(space, keys, calendars.pop("counts"), cells)
     pairs = space.decisions(calendars | {"calendar": np.arange(len(keys))}, problem.most_arrivals)
-    cell, following = pairs["placed"] * len(keys) + pairs["calendar"], np.searchsorted(keys, pairs["next"])
+    cell = pairs["placed"] * len(keys) + pairs["calendar"]
+    following = np.searchsorted(keys, pairs["next"])
 
     values = np.zeros(len(keys))
     empty = np.searchsorted(keys, 0)
@@ -291,12 +303,14 @@ def _iterate(space: _Space, limits: Limits) -> tuple[ExactPolicy, float, float] 
         best = np.full(outcomes * len(keys), -np.inf)
         np.maximum.at(best, cell, pairs["earned"] + worth[following])
         updated, size = _averaged(problem, best, shape)
-        policy, safe = ExactPolicy(problem, space, keys, worth), updated > -np.inf
+        policy = ExactPolicy(problem, space, keys, worth)
+        safe = updated > -np.inf
         if not safe[empty]:
             return policy, -sign * np.inf, -sign * np.inf
         # Until the calendars that can lead to a cost of inf are all known, there is no bracket.
         if np.array_equal(safe, values > -np.inf):
-            change, blur = updated[safe] - values[safe], _ROUNDING * (size[safe] + np.abs(values[safe]))
+            change = updated[safe] - values[safe]
+            blur = _ROUNDING * (size[safe] + np.abs(values[safe]))
             ends = ((change + blur).min(), (change - blur).max())
             low, high = (float(discount * (updated[empty] + reach * end)) for end in ends)
             if high - low <= 1e-11 * abs(low):

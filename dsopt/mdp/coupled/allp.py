@@ -19,7 +19,8 @@ from dsopt.solvers.limits import Limits
 
 # The restriction to c ≥ 0 is reported if it loosens the bound by this share, or by the second where it leaves a
 # component with no coefficient at all.
-_MUCH_LOOSER, _LOOSER = 0.1, 0.01
+_MUCH_LOOSER = 0.1
+_LOOSER = 0.01
 
 
 def solve_allp(
@@ -83,7 +84,8 @@ def _with_pricing(component: TabularComponent | BasisComponent) -> BasisComponen
     if isinstance(component, BasisComponent):
         return component
     basis = basis_of(component)
-    reward, usage = component.reward[component.allowed], component.usage[component.allowed]
+    reward = component.reward[component.allowed]
+    usage = component.usage[component.allowed]
     now = basis[np.nonzero(component.allowed)[0]]
     following = component.transition[component.allowed] @ basis
 
@@ -112,7 +114,8 @@ class _Pricer:
 
     def _constraint(self, index: int, pair: StateAction) -> Constraint:
         require_type(f"a pair from components[{index}]", pair, StateAction)
-        resources, functions = len(self._problem.capacity), len(self.parts[index].basis_means)
+        resources = len(self._problem.capacity)
+        functions = len(self.parts[index].basis_means)
         if (len(pair.usage), len(pair.basis)) != (resources, functions):
             raise InputError(
                 f"components[{index}] gave a pair with {len(pair.usage)} resources and {len(pair.basis)} basis "
@@ -121,7 +124,8 @@ class _Pricer:
         return pair.reward / self.unit, pair.usage, pair.basis - self._problem.discount * pair.next_basis
 
     def __call__(self, prices: Floats, coefficients: Floats) -> tuple[Floats, Callable[[int], Constraint]]:
-        found, best = [], []
+        found = []
+        best = []
         for index, own in enumerate(np.split(coefficients, self.splits)):
             pair = self.parts[index].pricing(self.unit * prices, self.unit * own, self._problem.discount)
             found.append(self._constraint(index, pair))

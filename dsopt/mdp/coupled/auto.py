@@ -36,7 +36,9 @@ from dsopt.solvers.limits import Limits
 _OWN_ROUNDS = 2
 # Policy iteration with fitted values does not settle, so each round's policy enters the race. There are more rounds
 # where they are cheap.
-_PAIRED_ROUNDS, _CHEAP_PAIRED_ROUNDS, _CHEAP_WEIGHTS = 4, 13, 500
+_PAIRED_ROUNDS = 4
+_CHEAP_PAIRED_ROUNDS = 13
+_CHEAP_WEIGHTS = 500
 # Tuning's runs end when this share of the discounted weight is left.
 _TAIL = 0.02
 _BASELINES = ("the Lagrangian policy", "Whittle's index policy")
@@ -49,11 +51,14 @@ class _Budget(NamedTuple):
     moves: int
 
 
-_FIT, _FIRST_HEAT = _Budget(12_000, 1_000_000), _Budget(8000, 400_000)
+_FIT = _Budget(12_000, 1_000_000)
+_FIRST_HEAT = _Budget(8000, 400_000)
 # Components that are simulated in Python are about a hundred times slower.
-_PLAIN_FIT, _PLAIN_FIRST_HEAT = _Budget(1200, 6000), _Budget(300, 1500)
+_PLAIN_FIT = _Budget(1200, 6000)
+_PLAIN_FIRST_HEAT = _Budget(300, 1500)
 # A fit takes periods × components × features steps. It is left out if that allows too few periods.
-_FIT_STEPS, _FEWEST_PERIODS = 3e8, 1000
+_FIT_STEPS = 3e8
+_FEWEST_PERIODS = 1000
 
 
 def best_policy(problem: CoupledProblem, settings: baselines.Settings, limits: Limits) -> Found:
@@ -115,7 +120,8 @@ class _Tuning:
 
     def enter_steady(self, limits: Limits) -> None:
         """The LLP again, with its weights on the states that its policy meets and not on the start."""
-        problem, tables = self._problem, tables_of(self._problem)
+        problem = self._problem
+        tables = tables_of(self._problem)
         runner = Runner(problem, self.field[_BASELINES[0]], self._setting, limits)
         visits = np.zeros(len(tables.weights))
         for run in self._fresh_runs(self._affordable(_FIRST_HEAT, _PLAIN_FIRST_HEAT) / 4):
@@ -142,7 +148,8 @@ class _Tuning:
 
     def enter_fitted(self, limits: Limits) -> None:
         """Approximate policy iteration, first with the components' own values, and then with those of each two."""
-        problem, features = self._problem, len(self._coefficients)
+        problem = self._problem
+        features = len(self._coefficients)
         affordable = _FIT_STEPS / (len(problem.components) * features)
         if features > fitting.MOST_FEATURES or affordable < _FEWEST_PERIODS:
             return
@@ -181,7 +188,8 @@ class _Tuning:
 
     def _errors(self, policy: CoupledPolicy, runs: range, limits: Limits) -> Iterator[float]:
         """Each run's discounted errors in Bellman's equation, until the limits stop it."""
-        problem, values = self._problem, self._coefficients
+        problem = self._problem
+        values = self._coefficients
         if not is_tabular(problem):
             for run in runs:
                 if (

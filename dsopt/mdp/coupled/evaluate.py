@@ -30,7 +30,8 @@ from dsopt.mdp.randomness import stirred, uniform
 
 Decide = Callable[[np.ndarray], object]
 # A policy is valued exactly only if its chain has at most this many states, and transitions.
-_MOST_STATES, _MOST_TRANSITIONS = 5000, 1_000_000
+_MOST_STATES = 5000
+_MOST_TRANSITIONS = 1_000_000
 
 
 class Step(NamedTuple):

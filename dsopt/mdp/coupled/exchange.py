@@ -38,7 +38,8 @@ def _both_fit(usage: Floats, old_a: int, new_a: int, old_b: int, new_b: int, fre
 
 @inner_kernel
 def _change_in_twos(menu: Menu, joint: Floats, work: Workspace) -> None:
-    choice, worth = work.choice, work.net
+    choice = work.choice
+    worth = work.net
     for resource in range(len(menu.limit)):
         work.free[resource] = menu.limit[resource]
         for component in range(len(choice)):
@@ -49,7 +50,8 @@ def _change_in_twos(menu: Menu, joint: Floats, work: Workspace) -> None:
         best = (-1, -1, -1, -1)
         for a in range(len(choice)):
             for b in range(a):
-                old_a, old_b = choice[a], choice[b]
+                old_a = choice[a]
+                old_b = choice[b]
                 for new_a in range(menu.first[a], menu.first[a + 1]):
                     for new_b in range(menu.first[b], menu.first[b + 1]):
                         gain = worth[new_a] - worth[old_a] + worth[new_b] - worth[old_b]
@@ -88,7 +90,9 @@ def _take_if_fits(component: int, option: int, menu: Menu, work: Workspace) -> b
 @inner_kernel
 def _try_all(menu: Menu, joint: Floats, work: Workspace) -> None:
     """Go through the decisions like an odometer. `work.lost[i]` holds the total score of the components before i."""
-    count, trial, total = len(work.choice), work.trial, work.lost
+    count = len(work.choice)
+    trial = work.trial
+    total = work.lost
     tie = _TIE * _fill_worth(menu, joint, work)
     for resource in range(len(menu.limit)):
         work.most[0, resource] = work.least[count, resource] = 0.0

@@ -33,7 +33,8 @@ _PULL = 1e-5
 # For each ordinary run, a short one starts from random states, so that states which the policy avoids get a value.
 _STRAY_PERIODS = 3
 # The weight of such a run against an ordinary one: just enough for that, or most of the fit.
-FEW_STRAYS, MOSTLY_STRAYS = 0.1, 20.0
+FEW_STRAYS = 0.1
+MOSTLY_STRAYS = 20.0
 
 
 class Sample(NamedTuple):
@@ -88,7 +89,8 @@ def visited_pairs(
     starts = random.integers(
         tables.first_state[tables.table], tables.first_state[tables.table + 1], (len(runs), len(tables.table))
     )
-    pairs, weights = [], []
+    pairs = []
+    weights = []
     strays_fit = True
     for run, start in zip(runs, starts, strict=True):
         if (played := ordinary.play_compiled(run)) is None:
@@ -108,7 +110,9 @@ def _plain_sample(
     problem: CoupledProblem, policy: CoupledPolicy, setting: Setting, runs: range, limits: Limits
 ) -> Sample | None:
     runner = Runner(problem, policy, setting, limits)
-    now, ahead, rewards = [], [], []
+    now = []
+    ahead = []
+    rewards = []
     for run in runs:
         for step in steps(problem, runner.decide, setting.stream, run, setting.periods, None):
             if limits.stopped:

@@ -103,7 +103,8 @@ def waiting_list(
     """
     longest = as_count("longest", longest, least=2, most=100)
     random = _generator("queues", queues, longest + 1, longest + 1, seed)
-    components, demand = [], 0.0
+    components = []
+    demand = 0.0
     for _ in range(int(queues)):
         queue = _random_queue(random, longest)
         busy = random.uniform(0.3, 0.7)
@@ -141,7 +142,8 @@ def weekly_demand(
             following=[(((day + 1) % days, jobs), chance) for jobs, chance in done.following]
         )
 
-    components, demand = [], 0.0
+    components = []
+    demand = 0.0
     for _ in range(int(queues)):
         queue = _random_queue(random, longest)
         busy = random.uniform(0.3, 0.6) * season
@@ -182,7 +184,8 @@ def cancellations(
     states = list(itertools.product(range(most + 1), range(most + 1)))
     actions = (2 * most + 1) * (most + 1)
     random = _generator("types", types, len(states), actions, seed)
-    components, demand = [], 0.0
+    components = []
+    demand = 0.0
     for _ in range(int(types)):
         busy, cancel, delay, reject, markup = random.uniform([0.3, 0.1, 1, 8, 1.5], [0.7, 0.4, 4, 25, 3])
         kind = _Bookings(most, busy, int(random.integers(1, 4)), cancel, delay, reject, markup * reject)

@@ -20,7 +20,9 @@ from dsopt.mdp.coupled.problem import ALLOWANCE
 from dsopt.mdp.decisions.simplex import inner_kernel, outer_kernel
 
 # The outcomes of `choose`. STUCK means that no decision was found, and not that there is none.
-PROVEN, UNPROVEN, STUCK = 0, 1, 2
+PROVEN = 0
+UNPROVEN = 1
+STUCK = 2
 # Differences below this share of the scores' spread are rounding.
 _TIE = 1e-11
 # With several resources, each one's price is set in turn, at most this many times.
@@ -100,7 +102,8 @@ def _clearing_price(resource: int, menu: Menu, net: Floats, spread: float) -> fl
     for _ in range(_PRICE_STEPS):
         if dear_used <= limit:
             break
-        cheap_worth, cheap_used = dear_worth, dear_used
+        cheap_worth = dear_worth
+        cheap_used = dear_used
         price *= 8
         dear_worth, dear_used = _demand_at(price, resource, menu, net)
     if dear_used > limit:  # No price is enough, so no decision fits.
@@ -111,15 +114,18 @@ def _clearing_price(resource: int, menu: Menu, net: Floats, spread: float) -> fl
         if worth - price * used <= dear_worth - price * dear_used + _TIE * spread:
             break
         if used > limit:
-            cheap_worth, cheap_used = worth, used
+            cheap_worth = worth
+            cheap_used = used
         else:
-            dear_worth, dear_used = worth, used
+            dear_worth = worth
+            dear_used = used
     return price
 
 
 @inner_kernel
 def _set_prices(menu: Menu, work: Workspace, spread: float) -> None:
-    options, resources = menu.first[len(menu.first) - 1], len(menu.limit)
+    options = menu.first[len(menu.first) - 1]
+    resources = len(menu.limit)
     for option in range(options):
         work.net[option] = menu.score[option]
     for resource in range(resources):

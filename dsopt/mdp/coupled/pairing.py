@@ -18,7 +18,9 @@ from dsopt.mdp.coupled.problem import CoupledProblem, is_tabular, tabular_compon
 from dsopt.mdp.coupled.tables import flat_values, tables_of, transitions
 
 # The fit solves a dense system in the weights, and a decision looks at every two options.
-_MOST_WEIGHTS, _MOST_COMPONENTS, _MOST_PAIRS = 2000, 12, 2000
+_MOST_WEIGHTS = 2000
+_MOST_COMPONENTS = 12
+_MOST_PAIRS = 2000
 _ROWS_AT_ONCE = 2000
 
 
@@ -95,7 +97,8 @@ class PairedValues:
 
     def errors(self) -> Callable[[Ints], Floats]:
         """A function from the pairs taken in some periods to each period's error in Bellman's equation."""
-        policy, tables = self.policy(), self._tables
+        policy = self.policy()
+        tables = self._tables
         assert policy.together is not None
         parts = tabular_components(self._problem, "together")
         # Here every component has its own numbers for its states and pairs, even if it is a copy.

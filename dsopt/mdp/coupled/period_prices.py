@@ -27,7 +27,8 @@ _MOST_PERIODS = 400
 # The search may visit this many moves in all, which takes a few seconds, and keep this many pairs × periods.
 _WORK = 3e9
 _MOST_KEPT = 20_000_000
-_MOST_STEPS, _FEWEST_STEPS = 60, 6
+_MOST_STEPS = 60
+_FEWEST_STEPS = 6
 # How soft the maximum is in each stage, as a share of the usual difference between a state's actions.
 _SOFTNESS = (0.1, 0.02, 0.003)
 
@@ -52,7 +53,8 @@ def _backward(
     tables: Tables, fits: Flags, discount: float, prices: Floats, soft: float, sweep: _Sweep
 ) -> None:
     """Fill `values`, and `shares` too if the maximum is softened."""
-    values, shares = sweep.values, sweep.shares
+    values = sweep.values
+    shares = sweep.shares
     for period in range(len(prices) - 1, -1, -1):
         for state in range(values.shape[1]):
             first, last = tables.first_pair[state], tables.first_pair[state + 1]
@@ -133,7 +135,8 @@ class _Dual:
     def scores(self, prices: Floats, soft: float) -> Floats:
         self.softened(prices, soft)
         self.bound(prices)
-        tables, sweep = self._tables, self._sweep
+        tables = self._tables
+        sweep = self._sweep
         total = np.zeros(len(tables.reward))
         # A state that never occurs still needs scores, so every period counts a little.
         occurs = self.weights * (sweep.present[:-1] + 1e-9)
@@ -154,7 +157,8 @@ def period_prices(relaxation: Relaxation, limits: Limits) -> PeriodPrices | None
         return None
     dual = _Dual(relaxation, periods)
     best = prices = np.tile(relaxation.prices, (periods, 1))
-    least, difference = dual.bound(prices), dual.usual_difference(prices)
+    least = dual.bound(prices)
+    difference = dual.usual_difference(prices)
     if not difference > 0:
         return None
     amounts = np.abs(tables.usage).mean(axis=0)
@@ -163,7 +167,8 @@ def period_prices(relaxation: Relaxation, limits: Limits) -> PeriodPrices | None
     for softness in _SOFTNESS:
         prices = _descend(dual, prices, unit, softness * difference, steps, limits)
         if (bound := dual.bound(prices)) < least:
-            best, least = prices, bound
+            best = prices
+            least = bound
         if limits.stopped:
             break
     return PeriodPrices(least, best, dual.scores(best, _SOFTNESS[1] * difference))

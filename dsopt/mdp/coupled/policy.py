@@ -110,7 +110,8 @@ class CoupledPolicy(StaysReadOnly):
             scores = self.scores[index]
             if isinstance(part, TabularComponent):
                 (actions,) = part.allowed[state].nonzero()
-                reward, usage = part.reward[state][actions], part.usage[state][actions]
+                reward = part.reward[state][actions]
+                usage = part.usage[state][actions]
                 offers.append(Offer(actions.tolist(), reward, usage, scores[state][actions]))
                 continue
             if part.actions is None:

@@ -64,7 +64,8 @@ class TabularComponent(StaysReadOnly):
     ) -> None:
         reward = as_matrix("reward", reward, layout="states × actions")
         states, actions = reward.shape
-        transition, usage = as_array("transition", transition, nonnegative=True), as_array("usage", usage)
+        transition = as_array("transition", transition, nonnegative=True)
+        usage = as_array("usage", usage)
         if transition.shape != (states, actions, states):
             raise InputError(
                 f"transition has shape {transition.shape}; it must be {(states, actions, states)}."

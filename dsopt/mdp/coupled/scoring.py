@@ -69,7 +69,8 @@ def _rule_of(problem: CoupledProblem, policy: CoupledPolicy) -> "Rule":
     tables = tables_of(problem)
     first_pairs = tables.first_pair[tables.first_state[tables.table]]
     places: dict[tuple[int, int], int] = {}
-    pieces, begins = [], []
+    pieces = []
+    begins = []
     length = 0
     for part, scores in zip(tabular_components(problem, "This"), policy.scores, strict=True):
         key = (id(part), id(scores))
@@ -97,7 +98,8 @@ class Runner:
 
     @cached_property
     def _compiled(self) -> "Simulator | None":
-        problem, policy = self._problem, self._policy
+        problem = self._problem
+        policy = self._policy
         if not (
             type(policy) is CoupledPolicy and is_tabular(problem) and _same_choices(policy.problem, problem)
         ):
@@ -119,7 +121,8 @@ class Runner:
 
         simulator = self._compiled
         assert simulator is not None
-        setting, tables = self._setting, tables_of(self._problem)
+        setting = self._setting
+        tables = tables_of(self._problem)
         first_states = tables.first_state[tables.table]
         if start is None and setting.start is not None:
             start = first_states + setting.start

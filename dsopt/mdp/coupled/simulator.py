@@ -131,7 +131,8 @@ class Simulator:
 
     def __init__(self, problem: CoupledProblem, rule: Rule, node_limit: int, limits: Limits) -> None:
         self._tables = tables = tables_of(problem)
-        components, resources = len(tables.table), len(problem.capacity)
+        components = len(tables.table)
+        resources = len(problem.capacity)
         most_actions = np.maximum.reduceat(np.diff(tables.first_pair), tables.first_state[:-1])
         options = int(most_actions[tables.table].sum())
         menu = Menu(

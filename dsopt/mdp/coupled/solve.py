@@ -19,9 +19,11 @@ from dsopt.solvers.limits import Limits
 from dsopt.solvers.verdict import judge
 
 # When time is up, the first two runs may still take this many seconds. Failing that, they are cut to a few periods.
-_GRACE, _FEW_PERIODS = 0.4, 3
+_GRACE = 0.4
+_FEW_PERIODS = 3
 # By default runs × components is held to this. Many components average out, so they need fewer runs.
-_COMPILED_MOVES, _PLAIN_MOVES = 400_000, 1000
+_COMPILED_MOVES = 400_000
+_PLAIN_MOVES = 1000
 
 
 def solve(
@@ -40,7 +42,9 @@ def solve(
     cut_short = search.stopped
     if found.warning:
         warnings.warn(found.warning, DsoptWarning, 3)
-    objective, bound, evaluation = found.value, found.bound, None
+    objective = found.value
+    bound = found.bound
+    evaluation = None
     caveats = "" if objective is None else "The policy is at least as good as the objective says."
     if objective is None and bound != -math.inf:
         try:

@@ -58,7 +58,9 @@ def _lay_out(components: Sequence[TabularComponent]) -> Tables:
     parts, table = distinct(components)
     sizes = [len(part.reward) for part in parts]
     first_state = _firsts(sizes)
-    moves, targets, chances = [], [], []
+    moves = []
+    targets = []
+    chances = []
     for part, first in zip(parts, first_state, strict=False):
         rows = part.transition[part.allowed]
         possible = rows > 0

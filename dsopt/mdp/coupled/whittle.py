@@ -33,7 +33,8 @@ def why_no_bandit(problem: CoupledProblem) -> str:
             return f"takes tabular components, and components[{index}] is not one"
         if part.reward.shape[1] != 2:
             return f"takes components with 2 actions, and components[{index}] has {part.reward.shape[1]}"
-        resting, working = part.usage[part.allowed[:, 0], 0], part.usage[part.allowed[:, 1], 1]
+        resting = part.usage[part.allowed[:, 0], 0]
+        working = part.usage[part.allowed[:, 1], 1]
         if resting.any() or not np.all((working > 0) & (working == working[:1])):
             return (
                 "needs action 0 to use nothing and action 1 the same amount in every state, "

@@ -227,7 +227,9 @@ def _charge_rents(types: int, days: int, short: Shortlist, search: Search) -> tu
 @inner_kernel
 def _list_cells(types: int, days: int, allowed: float, tie: float, short: Shortlist, search: Search) -> int:
     """List the cells that lose less than `allowed`: by day, and within a day the most clear-cut first. How many."""
-    surplus, last_day, clarity = search.surplus, search.last_day, search.clarity
+    surplus = search.surplus
+    last_day = search.last_day
+    clarity = search.clarity
     lost = 0.0  # By the types and days that have no cell.
     for kind in range(types):
         last_day[kind] = _LEFT_OUT
@@ -266,8 +268,12 @@ def _branch(
     types: int, days: int, cells: int, allowed: float, step: float, tie: float, nodes: int, work: Workspace
 ) -> bool:
     """Look for decisions that lose less than `allowed`, each by `step` less than the last. False if out of nodes."""
-    short, search = work.shortlist, work.search
-    lost, base, slope, most = search.lost, search.base, search.slope, search.most
+    short = work.shortlist
+    search = work.search
+    lost = search.lost
+    base = search.base
+    slope = search.slope
+    most = search.most
     depth = 0
     descending = True
     while depth >= 0:
@@ -280,7 +286,8 @@ def _branch(
             depth -= 1
             descending = False
             continue
-        kind, day = search.cell_kind[depth], search.cell_day[depth]
+        kind = search.cell_kind[depth]
+        day = search.cell_day[depth]
         held = search.trial[kind, day]
         if descending:
             nodes -= 1

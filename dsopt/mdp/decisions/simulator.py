@@ -54,8 +54,12 @@ class Rule(NamedTuple):
 class Calendar(NamedTuple):
     """Where the run stands. The caller sets `load`, `left` and `scores` before a run, and the kernels do the rest."""
 
-    load: Floats  # Days × resources held, today first. In admission, only this array has more days than today.
-    left: Ints  # For each type, this period's requests that are not booked. Those left at its end are rejected.
+    load: (
+        Floats  # Days × resources held, today first. In admission, only this array has more days than today.
+    )
+    left: (
+        Ints  # For each type, this period's requests that are not booked. Those left at its end are rejected.
+    )
     scores: Floats  # The rule's scores at this load. If prices never rise, the caller's copy stays as it is.
     waiting: Ints  # `left` for the tier whose turn it is, and 0 for the other types.
     room: Floats  # Days × resources that are open to that tier.
@@ -165,7 +169,8 @@ def advance(
     and `run` pick the random numbers. `weight` is the discount of period `first`. Returns the discounted profit,
     and the number of periods in which a search gave up before it had proven its decision best.
     """
-    left, decision = calendar.left, work.shortlist
+    left = calendar.left
+    decision = work.shortlist
     run_key = stir(np.uint64(stream), run)
     total = 0.0
     unproven = 0
@@ -200,7 +205,8 @@ def advance(
                 for row in range(rows):
                     jobs = decision.booked[row, column]
                     if jobs:
-                        kind, day = decision.kinds[row], decision.days[column]
+                        kind = decision.kinds[row]
+                        day = decision.days[column]
                         profit += jobs * model.earnings[kind, day]
                         left[kind] -= jobs
                         counts.booked[kind, day] += jobs

@@ -20,9 +20,12 @@ _WEEK = 7
 # After this many working days, the wall that was tuned for the long run takes over.
 _SETTLING_DAYS = 40
 # Urgent demand is estimated from about so many recent working days, with the past's worth so many more.
-_MEMORY, _PRIOR = 60.0, 10.0
+_MEMORY = 60.0
+_PRIOR = 10.0
 # Effort is counted in steps, of which looking at one machine on one day is one. These are the rough sizes of the rest.
-_STEPS_A_START, _STEPS_A_VISIT, _STEPS_A_REQUEST = 8, 4, 20
+_STEPS_A_START = 8
+_STEPS_A_VISIT = 4
+_STEPS_A_REQUEST = 20
 
 
 @inner_kernel

@@ -40,7 +40,9 @@ class Fitted:
 def lagrangian_policy(
     problem: Problem, means: Floats, limits: Limits, *, tolerance: float, artificial_cost: float | None
 ) -> Fitted:
-    flow, sign, unit = flows(problem), payoffs.sense(problem), payoffs.money_unit(problem)
+    flow = flows(problem)
+    sign = payoffs.sense(problem)
+    unit = payoffs.money_unit(problem)
     empty = np.zeros(len(flow.day))
     start = [(kind, _constraint(problem, flow, kind, empty)) for kind in range(problem.types)]
     if isinstance(problem, BookingProblem):
@@ -82,7 +84,8 @@ def _booking_start(problem: Problem, flow: Flows, artificial_cost: float) -> lis
     for kind in range(problem.types):
         for booked in (0, problem.most_served[kind]):
             point = np.zeros(len(flow.day))
-            point[0], point[1 : flow.width] = problem.most_arrivals[kind], booked
+            point[0] = problem.most_arrivals[kind]
+            point[1 : flow.width] = booked
             reward, usage, drift = _constraint(problem, flow, kind, point)
             cleared = np.r_[drift[0], -point[1 : flow.width]]
             start += [(kind, (reward, usage, drift)), (kind, (-artificial_cost, 0 * usage, cleared))]
@@ -91,7 +94,8 @@ def _booking_start(problem: Problem, flow: Flows, artificial_cost: float) -> lis
 
 def _best_pairs(problem: Problem, flow: Flows, multipliers: Floats, values: Floats) -> tuple[Floats, Floats]:
     """For each type the largest reward - λ'usage - c'drift, and the state and decision that reach it."""
-    width, kinds = flow.width, np.arange(problem.types)[:, None]
+    width = flow.width
+    kinds = np.arange(problem.types)[:, None]
     rent = capacity_shares(problem) @ multipliers.reshape(flow.days, -1).T
     slope = flow.reward + problem.discount * flow.carry * values[:, flow.target]
     slope[:, 1:] -= rent[:, flow.day[1:]]
@@ -106,13 +110,15 @@ def _best_pairs(problem: Problem, flow: Flows, multipliers: Floats, values: Floa
         holder = holders.argmax(axis=1)[:, None]
     rise = slope[:, width:] + np.minimum(slope[:, :1], 0) - holders[kinds, holder]
     ranks = np.argsort(-rise, axis=1, kind="stable")
-    most, requests = problem.most_served[:, None], problem.most_arrivals[:, None]
+    most = problem.most_served[:, None]
+    requests = problem.most_arrivals[:, None]
     placed = np.zeros(rise.shape)
     placed[kinds, ranks] = np.minimum(np.maximum(requests - most * np.arange(flow.days), 0), most)
     placed *= rise > 0
 
     points = np.zeros(slope.shape)
-    points[kinds, holder], points[:, width:] = most - placed, placed
+    points[kinds, holder] = most - placed
+    points[:, width:] = placed
     points[:, 0] = np.where(slope[:, 0] > 0, requests[:, 0], placed.sum(axis=1))
     return (slope * points).sum(axis=1) + problem.discount * problem.mean_arrivals * values[:, 0], points
 

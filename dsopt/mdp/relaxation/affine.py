@@ -86,7 +86,8 @@ def steady_means(problem: Problem, fullness: float) -> Floats:
         mix = arriving * payoffs.survival(problem)[:, 1:]
         daily = mix.sum(axis=1)
     else:
-        mix, daily = np.tile(arriving, problem.days), arriving[:, 0]
+        mix = np.tile(arriving, problem.days)
+        daily = arriving[:, 0]
     load = ((daily * (problem.most_served > 0)) @ capacity_shares(problem)).max()
     wanted = fullness / load if load > 0 else 0.0
     ceiling = np.divide(problem.most_served, daily, out=np.zeros(problem.types), where=daily > 0)

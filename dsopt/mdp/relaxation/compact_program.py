@@ -50,16 +50,23 @@ class CompactProgram:
     def __init__(
         self, problem: Problem, *, signed: bool = True, artificial_cost: float | None = None
     ) -> None:
-        self._problem, self._signed = problem, signed
-        flow, types, resources = flows(problem), problem.types, problem.resources
-        width, days, size = flow.width, flow.days, len(flow.day)
+        self._problem = problem
+        self._signed = signed
+        flow = flows(problem)
+        types = problem.types
+        resources = problem.resources
+        width = flow.width
+        days = flow.days
+        size = len(flow.day)
         entry = np.arange(types * size).reshape(types, size)
         self._capacities = days * resources
         load, drift, daily, requested, offered = np.split(
             np.arange(self._capacities + types * (width + days + 2)),
             np.cumsum([self._capacities, types * width, types * days, types]),
         )
-        load, drift, daily = load.reshape(days, -1), drift.reshape(types, -1), daily.reshape(types, -1)
+        load = load.reshape(days, -1)
+        drift = drift.reshape(types, -1)
+        daily = daily.reshape(types, -1)
         self._drift = drift.ravel().astype(np.int32)
         clearing = entry.size + np.arange(types)[:, None]
         entries: list[tuple[ArrayLike, ArrayLike, ArrayLike]] = [
@@ -83,13 +90,16 @@ class CompactProgram:
         self._program.add_columns(-flow.reward.ravel(), high=np.where(flow.most > 0, np.inf, 0).ravel())
         penalty = np.full(types, (artificial_cost or 0.0) / payoffs.money_unit(problem))
         self._program.add_columns(penalty, high=float(artificial_cost is not None))
-        self._rows, self._high = sp.csr_array((values, (rows, columns))), high
-        self._reward, self._most = np.r_[flow.reward.ravel(), -penalty], flow.most
+        self._rows = sp.csr_array((values, (rows, columns)))
+        self._high = high
+        self._reward = np.r_[flow.reward.ravel(), -penalty]
+        self._most = flow.most
         self._program.add_rows(self._rows, high=high)
 
     def solve(self, means: Floats, limits: Limits) -> CompactSolution | None:
         """The optimum for a mean state, or None if stopped or if those means cannot fit the capacity."""
-        problem, sign = self._problem, payoffs.sense(self._problem)
+        problem = self._problem
+        sign = payoffs.sense(self._problem)
         level = (1 - problem.discount) * means
         level[:, 0] += problem.discount * problem.mean_arrivals
         low = level.ravel() if self._signed or sign < 0 else np.full(level.size, -np.inf)
@@ -98,8 +108,10 @@ class CompactProgram:
         solution = self._program.solve(limits)
         if solution.duals is None:
             return None
-        lows, highs = np.full(len(self._high), -np.inf), self._high.copy()
-        lows[self._drift], highs[self._drift] = low, high
+        lows = np.full(len(self._high), -np.inf)
+        highs = self._high.copy()
+        lows[self._drift] = low
+        highs[self._drift] = high
         # No policy takes the artificial action, and no count's mean can pass what arrives or was there.
         most = np.minimum(self._most, (problem.most_arrivals + means.sum(axis=1))[:, None])
         ranges = np.r_[most.ravel(), np.zeros(problem.types)]

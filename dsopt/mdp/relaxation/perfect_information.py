@@ -25,7 +25,8 @@ from dsopt.solvers.limits import Limits
 
 # The bound at the mean requests comes with every result, so its program is kept small: to the first of these
 # if that leaves it enough periods, and always to the second.
-_FEW_COLUMNS, _MOST_COLUMNS = 6000, 40_000
+_FEW_COLUMNS = 6000
+_MOST_COLUMNS = 40_000
 _MOST_COEFFICIENTS = 10_000_000
 
 

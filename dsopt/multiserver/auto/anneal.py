@@ -26,7 +26,7 @@ from dsopt.multiserver.auto.play_server import (
     vector_kernel,
 )
 from dsopt.multiserver.scaled_day import (
-    Day,
+    ScaledDay,
     Timetable,
     has_waiting,
     only_servers_cost,
@@ -34,10 +34,13 @@ from dsopt.multiserver.scaled_day import (
     sequences_of,
 )
 
-_HOT, _COLD = 0.04, 0.002
+_HOT = 0.04
+_COLD = 0.002
 _STAGES = 12
 # A walk ends once its energy is at most its goal.
-_ANY_PLAN, _NO_COST, _EASE = 1e300, 0.0, -1e300
+_ANY_PLAN = 1e300
+_NO_COST = 0.0
+_EASE = -1e300
 _SCENARIO_MOVES_PER_CALL = 20_000_000
 
 
@@ -81,17 +84,28 @@ def _walk(
     """
     assignment, arrivals, rows, failed, scores, counts, clock, members, best = state
     _, weights, of_job, of_server = tables
-    jobs, size, easing = len(assignment), len(of_server), goal == _EASE
-    least, within, distance, cost = np.inf, False, 0.0, 0.0
+    jobs = len(assignment)
+    size = len(of_server)
+    easing = goal == _EASE
+    least = np.inf
+    within = False
+    distance = 0.0
+    cost = 0.0
     # The moves below 0 change nothing: each scores one server of the plan that was given.
     for move in range(-size, len(draws)):
         first = second = third = 0
         source = target = -1 - move
-        swap, sides, uphill = False, 1, 0.0
+        swap = False
+        sides = 1
+        uphill = 0.0
         if move >= 0:
-            kind, first, second = draws[move, 0], int(draws[move, 1] * jobs), int(draws[move, 2] * jobs)
+            kind = draws[move, 0]
+            first = int(draws[move, 1] * jobs)
+            second = int(draws[move, 2] * jobs)
             # One job moves, two change places, or two change places with one.
-            swap, third, source = kind >= 0.25, first, assignment[first]
+            swap = kind >= 0.25
+            third = first
+            source = assignment[first]
             target = assignment[second] if swap else servers[int(draws[move, 2] * len(servers))]
             if kind > 0.75:
                 third = int(draws[move, 3] * jobs)
@@ -100,10 +114,13 @@ def _walk(
             price = prices[target, first] + prices[target, third] + (prices[source, second] if swap else 0.0)
             if source == target or price == np.inf:
                 continue
-            one, two, back = of_job[first], of_job[third], of_job[second]
+            one = of_job[first]
+            two = of_job[third]
+            back = of_job[second]
             load = one.average + two.average * (third != first) - back.average * swap
             spread = one.variance + two.variance * (third != first) - back.variance * swap
-            giver, taker = scores[rows[source]], scores[rows[target]]
+            giver = scores[rows[source]]
+            taker = scores[rows[target]]
             before = min(_margin(giver.spare, giver.variance), _margin(taker.spare, taker.variance))
             after = _margin(giver.spare + load, giver.variance - spread)
             if min(after, _margin(taker.spare - load, taker.variance + spread)) < min(before - 0.7, safe):
@@ -111,13 +128,18 @@ def _walk(
             assignment[first] = assignment[third] = target
             if swap:
                 assignment[second] = source
-            sides, uphill = 2, heat * draws[move, 4]
+            sides = 2
+            uphill = heat * draws[move, 4]
         risk = 0.0
         for side in range(sides):
             server = target if side else source
             old, new = rows[server], rows[size + side]
-            rows[server], rows[size + side] = new, old
-            count, price, spare, spread = 0, 0.0, of_server[server].capacity, 0.0
+            rows[server] = new
+            rows[size + side] = old
+            count = 0
+            price = 0.0
+            spare = of_server[server].capacity
+            spread = 0.0
             for job in range(jobs):
                 if assignment[job] == server:
                     members[count] = job
@@ -128,7 +150,8 @@ def _walk(
             score = scores[new]
             play(tables, server, members[:count], arrivals, waiting, caution, clock, failed[new], score)
             score.cost += price + of_server[server].cost * (count > 0)
-            score.spare, score.variance = spare, spread
+            score.spare = spare
+            score.variance = spread
             risk = shift_failures(counts, failed[old], failed[new], weights)
         if move < -1:
             continue
@@ -149,14 +172,18 @@ def _walk(
         if not taken:
             for side in range(sides):
                 server = target if side else source
-                new, old = rows[server], rows[size + side]
-                rows[server], rows[size + side] = old, new
+                new = rows[server]
+                old = rows[size + side]
+                rows[server] = old
+                rows[size + side] = new
                 shift_failures(counts, failed[new], failed[old], weights)
             assignment[first] = assignment[third] = source
             if swap:
                 assignment[second] = target
             continue
-        within, distance, cost = excess == 0, new_distance, new_cost
+        within = excess == 0
+        distance = new_distance
+        cost = new_cost
         energy = distance if easing else cost
         if within and energy < least:
             least = energy
@@ -168,7 +195,7 @@ def _walk(
 
 
 def anneal(
-    day: Day,
+    day: ScaledDay,
     servers: Ints,
     start: Ints,
     moves: int,
@@ -198,13 +225,15 @@ def anneal(
     goal = _EASE if ease else _ANY_PLAN if only_servers_cost(day) else _NO_COST
     stages = max(_STAGES, moves * (scenarios + jobs) // _SCENARIO_MOVES_PER_CALL)
     given = tables_of(day), pair_prices(day), day.joint, has_waiting(day)
-    least, best = np.inf, state.assignment
+    least = np.inf
+    best = state.assignment
     for heat in np.geomspace(_HOT, _COLD, stages) * min(1, 20 / jobs):
         draws = random.random((moves // stages, 5))
         draws[:, 4] = -np.log1p(-draws[:, 4])
         energy = _walk(*given, state, servers, draws, float(heat), caution, safe, goal)
         if energy < least:
-            least, best = energy, state.best.copy()
+            least = energy
+            best = state.best.copy()
         if least <= goal or stopped():
             break
     # With no moves, a walk only books the arrivals.

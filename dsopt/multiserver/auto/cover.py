@@ -19,7 +19,7 @@ from dsopt.multiserver.auto.play_server import (
     records,
     vector_kernel,
 )
-from dsopt.multiserver.scaled_day import Day
+from dsopt.multiserver.scaled_day import ScaledDay
 
 Words = NDArray[np.uint64]
 
@@ -107,14 +107,18 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
     places, patterns, lists, spans, levels, pool, owned, failed, counted, clock, counters, joint, equal = (
         cover
     )
-    weights, allowance = tables.weights, tables.servers[0].allowance
-    servers, words, depth = len(places), pool.shape[1], counters[_DEPTH]
+    weights = tables.weights
+    allowance = tables.servers[0].allowance
+    servers = len(places)
+    words = pool.shape[1]
+    depth = counters[_DEPTH]
     outcome = PAUSED
     while steps > 0:
         if depth < 0:
             outcome = FINISHED
             break
-        level, deeper = levels[depth], levels[depth + 1]
+        level = levels[depth]
+        deeper = levels[depth + 1]
         server = level.branch
         span = spans[depth, server]
         if span.begin == span.end:
@@ -130,7 +134,8 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
         deeper.reduced_blame = level.reduced_blame + pattern.reduced_blame
         deeper.reduced_cost = level.reduced_cost + pattern.reduced_cost
         deeper.blame = level.blame + pattern.blame
-        room_blame, room_cost = spare_blame - deeper.reduced_blame, spare_cost - deeper.reduced_cost
+        room_blame = spare_blame - deeper.reduced_blame
+        room_cost = spare_cost - deeper.reduced_cost
         if not ((room_blame >= 0) & (room_cost > 0)):
             continue
         if joint:
@@ -142,7 +147,8 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
                     slot = pattern.slot = counters[_POOL_USED]
                 _mark_failures(tables, mask, places[server].server, clock, pool[slot])
                 steps -= len(weights)
-            failures, placed = failed[depth + 1], counted[depth + 1]
+            failures = failed[depth + 1]
+            placed = counted[depth + 1]
             for index in range(words):
                 failures[index] = failed[depth, index] | pool[slot, index]
                 placed[index] = counted[depth, index]
@@ -163,9 +169,12 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
                 outcome = FOUND
                 break
             continue
-        top, fewest, reachable = level.top, len(lists) + 1, 0
+        top = level.top
+        fewest = len(lists) + 1
+        reachable = 0
         for other in range(servers):
-            span, kept = spans[depth, other], spans[depth + 1, other]
+            span = spans[depth, other]
+            kept = spans[depth + 1, other]
             if other == server or span.begin < 0:
                 kept.begin = -1
                 continue
@@ -182,28 +191,29 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
                 number = lists[place]
                 candidate = patterns[number]
                 steps -= 1
-                blame, cost, members = (
-                    candidate.reduced_blame,
-                    candidate.reduced_cost,
-                    candidate.mask,
-                )
+                blame = candidate.reduced_blame
+                cost = candidate.reduced_cost
+                members = candidate.mask
                 if blame > room_blame:
                     break
                 if members & ~left == 0 and (low <= members) & (members <= high) & (cost < room_cost):
                     lists[top] = number
                     top += 1
                     reachable |= members
-                    least_blame, least_cost = min(least_blame, blame), min(least_cost, cost)
+                    least_blame = min(least_blame, blame)
+                    least_cost = min(least_cost, cost)
             kept.end = top
             if top - kept.begin < fewest:
-                fewest, deeper.branch = top - kept.begin, other
+                fewest = top - kept.begin
+                deeper.branch = other
             if fewest == 0:
                 break
             room_blame -= least_blame
             room_cost -= least_cost
         if fewest and reachable == left:
             depth += 1
-            deeper.top, deeper.left = top, left
+            deeper.top = top
+            deeper.left = left
     counters[_DEPTH] = depth
     return outcome
 
@@ -212,7 +222,7 @@ def nodes_of(cover: Cover) -> int:
     return int(cover.counters[_NODES])
 
 
-def owned_scenarios(day: Day, culprit: Ints) -> Words:
+def owned_scenarios(day: ScaledDay, culprit: Ints) -> Words:
     """For each job, the bit set of the scenarios that are blamed on it."""
     jobs, scenarios = day.durations.shape
     flags = np.zeros((jobs, -(-scenarios // 64) * 64), dtype=bool)
@@ -221,12 +231,14 @@ def owned_scenarios(day: Day, culprit: Ints) -> Words:
 
 
 def new_cover(
-    day: Day, owned: Words, servers: Ints, twins: Ints, columns: list[tuple[np.ndarray, ...]]
+    day: ScaledDay, owned: Words, servers: Ints, twins: Ints, columns: list[tuple[np.ndarray, ...]]
 ) -> Cover:
     """`columns` holds each server's masks, blame, reduced blame and reduced cost, sorted by reduced blame."""
     masks, blame, reduced_blame, reduced_cost = map(np.concatenate, zip(*columns, strict=True))
     sizes = np.array([len(column[0]) for column in columns])
-    count, total, words = len(servers), len(masks), owned.shape[1]
+    count = len(servers)
+    total = len(masks)
+    words = owned.shape[1]
     lists = np.empty(int(np.cumsum(np.sort(sizes)[::-1]).sum()), dtype=np.int32)
     lists[:total] = np.arange(total)
     spans = np.zeros((count + 1, count), _SPAN)

@@ -33,7 +33,8 @@ _PAUSES_BEFORE_PROGRAM = 5
 # The pauses that a search for a cover may take before each new fit of the blame.
 _PATIENCE = (20, 20, 40)
 # After the last fit, a plan is sought among so many of the least blamed patterns, for so many pauses.
-_CORE_SIZES, _CORE_PATIENCE = (1_000, 2_000, 4_000), 60
+_CORE_SIZES = (1_000, 2_000, 4_000)
+_CORE_PATIENCE = 60
 
 
 def _cores(columns: list[tuple[np.ndarray, ...]]) -> Iterator[list[tuple[np.ndarray, ...]]]:
@@ -46,11 +47,14 @@ def _cores(columns: list[tuple[np.ndarray, ...]]) -> Iterator[list[tuple[np.ndar
 
 class ExactSearch:
     def __init__(self, record: Record, limits: Limits, cuts: Sequence[Cut] = ()) -> None:
-        self._record, self._day, self._limits = record, record.day, limits
+        self._record = record
+        self._day = record.day
+        self._limits = limits
         day = self._day
         self._tables = tables_of(day)
         self._patterns: list[Patterns] = []
-        self._owned, self._twins = covers.owned_scenarios(day, culprits(day)), twin_labels(day)
+        self._owned = covers.owned_scenarios(day, culprits(day))
+        self._twins = twin_labels(day)
         self._waiting = Waiting(record, limits) if has_waiting(day) else None
         self._patience = (*_PATIENCE, np.inf) if day.joint and self._waiting is None else (np.inf,)
         self._risk = (day.allowance[0] if day.joint else 0.0) + _ROUNDING
@@ -127,7 +131,8 @@ class ExactSearch:
         return prices, bound, [net - net.min() for net in nets]
 
     def _search(self, fixed: float, servers: Ints) -> Iterator[None]:
-        record, day = self._record, self._day
+        record = self._record
+        day = self._day
         patterns = [self._patterns[server] for server in servers]
         masks = [own.masks for own in patterns]
         prices, blame, reduced_blame = self._reduced(masks, [own.blame for own in patterns], self._risk)
@@ -140,15 +145,18 @@ class ExactSearch:
         if blame > self._risk:
             return
         if not (day.overtime_cost.any() or np.ptp(day.assign_cost, axis=0).any()):
-            floor, reduced_cost = day.assign_cost[0].sum(), [np.zeros(len(mask)) for mask in masks]
+            floor = day.assign_cost[0].sum()
+            reduced_cost = [np.zeros(len(mask)) for mask in masks]
         else:
             _, floor, reduced_cost = self._reduced(
                 masks, [np.minimum(own.cost, 2 * record.cost) for own in patterns], record.cutoff - fixed
             )
         floor += fixed
-        owned, blames = self._owned, [own.blame for own in patterns]
+        owned = self._owned
+        blames = [own.blame for own in patterns]
         for fits, patience in enumerate(self._patience):
-            spare, columns = self._risk - blame, list[tuple[np.ndarray, ...]]()
+            spare = self._risk - blame
+            columns = list[tuple[np.ndarray, ...]]()
             for own in zip(masks, blames, reduced_blame, reduced_cost, strict=True):
                 extra_blame, extra_cost = own[2:]
                 kept = np.flatnonzero((extra_blame <= spare) & (extra_cost < self._ceiling - floor))
@@ -163,7 +171,8 @@ class ExactSearch:
             # The patterns struck out so far are in no plan, whoever is blamed.
             masks, _, _, reduced_cost = map(list, zip(*columns, strict=True))
             culprit = yield from self._reblaming.fit(servers, masks, prices)
-            owned, blames = covers.owned_scenarios(day, culprit), []
+            owned = covers.owned_scenarios(day, culprit)
+            blames = []
             for server, mask in zip(servers, masks, strict=True):
                 blames.append(blames_of(day, culprit, server, mask))
                 yield
@@ -202,7 +211,8 @@ class ExactSearch:
     def _take(self, cover: covers.Cover) -> None:
         day = self._day
         sequences: list[list[int]] = [[] for _ in day.capacity]
-        servers, chosen = cover.places["server"], cover.places["chosen"]
+        servers = cover.places["server"]
+        chosen = cover.places["chosen"]
         for server, mask in zip(servers, cover.patterns["mask"][chosen].tolist(), strict=True):
             sequences[server] = [job for job in range(len(day.mean)) if mask >> job & 1]
         if self._waiting is None:

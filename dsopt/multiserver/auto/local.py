@@ -9,7 +9,7 @@ from dsopt.arguments import Flags, Ints
 from dsopt.multiserver.auto.anneal import anneal
 from dsopt.multiserver.auto.retime import retime
 from dsopt.multiserver.record import Record
-from dsopt.multiserver.scaled_day import Day, assignment_of, has_waiting, only_servers_cost
+from dsopt.multiserver.scaled_day import ScaledDay, assignment_of, has_waiting, only_servers_cost
 from dsopt.solvers.limits import Limits
 
 _MOVES_PER_PAIR = 8
@@ -22,7 +22,9 @@ class LocalSearch:
     """Each `attempt` tries one set of servers. `failures` counts the attempts since the last success."""
 
     def __init__(self, record: Record, limits: Limits) -> None:
-        self._record, self._day, self._limits = record, record.day, limits
+        self._record = record
+        self._day = record.day
+        self._limits = limits
         self._random = np.random.default_rng(limits.seed)
         self._tries: Counter[bytes] = Counter()
         self._shrinking = True
@@ -34,13 +36,15 @@ class LocalSearch:
 
     def attempt(self, opened: Flags | None = None, start: Ints | None = None) -> int:
         """Try the given servers, or the most promising ones. Returns the number of moves allowed."""
-        record, day = self._record, self._day
+        record = self._record
+        day = self._day
         opened = self._promising() if opened is None else opened
         if opened is None:
             self.failures += 1
             return 1
         self._tries[opened.tobytes()] += 1
-        tries, opened = self._tries[opened.tobytes()], self._with_homes(opened)
+        tries = self._tries[opened.tobytes()]
+        opened = self._with_homes(opened)
         effort = min(tries + self.failures // 8, 12)
         moves = min(_MOVES_PER_PAIR * len(day.mean) ** 2 * effort, _MOST_MOVES)
         start = self._start(opened, start)
@@ -48,7 +52,8 @@ class LocalSearch:
         if len(day.weights) > 2 * _SAMPLE:
             # Most of the way is walked on a sample, where moves are cheap.
             rough, _ = anneal(self._sampled(), servers, start, moves, self._random, self._stopped)
-            start, moves = assignment_of(rough.sequences), moves * _SAMPLE // len(day.weights)
+            start = assignment_of(rough.sequences)
+            moves = moves * _SAMPLE // len(day.weights)
         timetable, within = anneal(day, servers, start, moves, self._random, self._stopped)
         if has_waiting(day) and (day.prices_waiting or not within):
             timetable = retime(day, timetable, 6, self._stopped)
@@ -67,7 +72,8 @@ class LocalSearch:
 
     def ease(self, limits: Limits) -> None:
         """Among the equally cheap plans on the best one's servers, move to one with less risk."""
-        record, day = self._record, self._day
+        record = self._record
+        day = self._day
         if record.best is None or has_waiting(day) or not only_servers_cost(day) or limits.stopped:
             return
         start = assignment_of(record.best.sequences)
@@ -78,13 +84,14 @@ class LocalSearch:
 
     def _with_homes(self, opened: Flags) -> Flags:
         """These servers, and the best value per hour for each job that none of them may take."""
-        day, opened = self._day, opened.copy()
+        day = self._day
+        opened = opened.copy()
         for job in np.flatnonzero(~day.eligible[opened].any(axis=0)):
             if not day.eligible[opened, job].any():
                 opened[np.argmin(np.where(day.eligible[:, job], day.cost / self._usable, np.inf))] = True
         return opened
 
-    def _sampled(self) -> Day:
+    def _sampled(self) -> ScaledDay:
         """A sample of the scenarios, with a little less risk allowed, since a plan will overfit it."""
         day = self._day
         picked = self._random.choice(len(day.weights), _SAMPLE, p=day.weights)
@@ -98,7 +105,8 @@ class LocalSearch:
         return self._limits.stopped
 
     def _promising(self) -> Flags | None:
-        day, record = self._day, self._record
+        day = self._day
+        record = self._record
         if record.best is None:
             return np.ones(len(day.capacity), dtype=bool)
         current = np.array([bool(jobs) for jobs in record.best.sequences])
@@ -107,7 +115,8 @@ class LocalSearch:
         sets = self._neighbours(current)
         floor = sets @ day.cost + self._assignment_floor(sets)
         keep = (sets @ day.eligible).all(axis=1) & (floor < record.cutoff)
-        sets, floor = sets[keep], floor[keep]
+        sets = sets[keep]
+        floor = floor[keep]
         if not len(sets):
             return None
         # Roomy sets are the likeliest to work; where the assignment has a price too, so are cheap ones.
@@ -152,7 +161,8 @@ class LocalSearch:
 
     def _start(self, opened: Flags, given: Ints | None) -> Ints:
         """The given or best plan. Jobs with no open server go where most time is left, longest first."""
-        day, best = self._day, self._record.best
+        day = self._day
+        best = self._record.best
         assignment = np.full(len(day.mean), -1) if best is None else assignment_of(best.sequences)
         assignment = assignment if given is None else given.copy()
         assignment[~opened[assignment]] = -1

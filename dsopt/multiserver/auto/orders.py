@@ -16,11 +16,13 @@ from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.auto.play_server import vector_kernel
 from dsopt.multiserver.problem import TIME_ROUNDING
 from dsopt.multiserver.programs.timing import Timing
-from dsopt.multiserver.scaled_day import Day, Timetable, recourse_cost
+from dsopt.multiserver.scaled_day import ScaledDay, Timetable, recourse_cost
 
 _DEEPEST = 200
 # Work is counted in jobs × scenarios played.
-_MOST_ORDER_WORK, _SCREEN_WORK, _TIMING_WORK = 12_000_000, 3_000_000, 400_000_000
+_MOST_ORDER_WORK = 12_000_000
+_SCREEN_WORK = 3_000_000
+_TIMING_WORK = 400_000_000
 _MOST_JOBS = 7
 
 # Orders that may be feasible, each after a bound on its blame, least first.
@@ -41,30 +43,44 @@ class _Boxes(NamedTuple):
 
 @vector_kernel
 def _branch(
-    day: Day, boxes: _Boxes, jobs: Ints, servers: Ints, prices: Floats, costed: bool, best: float, nodes: int
+    day: ScaledDay,
+    boxes: _Boxes,
+    jobs: Ints,
+    servers: Ints,
+    prices: Floats,
+    costed: bool,
+    best: float,
+    nodes: int,
 ) -> tuple[float, float]:
     """The least of prices · failures (+ overtime cost, if `costed`) below `best`, and a bound on it."""
     low, high, needs, clock, certain, failed, arrivals = boxes
-    weights, size, scenarios = day.weights, len(jobs), len(day.weights)
+    weights = day.weights
+    size = len(jobs)
+    scenarios = len(day.weights)
     allowance = day.allowance[day.group[servers[0]]]
     for k in range(size):
         latest = day.latest[jobs[k]]
         low[0, k] = day.earliest[jobs[k]]
         high[0, k] = latest + TIME_ROUNDING * (latest + day.max_wait[jobs[k]]) + 1e-300
-    top, floor = 0, np.inf
+    top = 0
+    floor = np.inf
     while top >= 0:
         nodes -= 1
-        value, possible = 0.0, True
+        value = 0.0
+        possible = True
         for w in range(scenarios):
             certain[w] = failed[w] = 0.0
         for k in range(size):
             first = k == 0 or servers[k] != servers[k - 1]
             arrival = low[top, k] = low[top, k] if first else max(low[top, k], low[top, k - 1])
-            limit, patience, durations = high[top, k], day.max_wait[jobs[k]], day.durations[jobs[k]]
+            limit = high[top, k]
+            patience = day.max_wait[jobs[k]]
+            durations = day.durations[jobs[k]]
             possible = possible and arrival < limit
             if not possible:
                 break
-            carried, need = 0.0 if first else 1.0, needs[k]
+            carried = 0.0 if first else 1.0
+            need = needs[k]
             met = arrival + TIME_ROUNDING / 2 * (arrival + patience)
             for w in range(scenarios):
                 free = clock[w] * carried
@@ -73,7 +89,8 @@ def _branch(
                 failed[w] = 1.0 if free - patience > met else failed[w]
                 clock[w] = (free if free > arrival else arrival) + durations[w]
             if k == size - 1 or servers[k] != servers[k + 1]:
-                capacity, overtime = day.capacity[servers[k]], 0.0
+                capacity = day.capacity[servers[k]]
+                overtime = 0.0
                 for w in range(scenarios):
                     certain[w] = 1.0 if clock[w] > day.deadline[servers[k]] else certain[w]
                     overtime += weights[w] * (clock[w] - capacity if clock[w] > capacity else 0.0)
@@ -97,16 +114,21 @@ def _branch(
             top -= 1
             continue
         # Split the arrival with the most scenarios in doubt, at the mean of the times that they need.
-        chosen, most, split = 0, 0.0, 0.0
+        chosen = 0
+        most = 0.0
+        split = 0.0
         for k in range(size):
             doubt = total = 0.0
-            need, arrival = needs[k], low[top, k] + TIME_ROUNDING / 2 * (low[top, k] + day.max_wait[jobs[k]])
+            need = needs[k]
+            arrival = low[top, k] + TIME_ROUNDING / 2 * (low[top, k] + day.max_wait[jobs[k]])
             for w in range(scenarios):
                 share = weights[w] * (1.0 - certain[w]) if need[w] > arrival else 0.0
                 doubt += share
                 total += share * need[w]
             if doubt > most:
-                chosen, most, split = k, doubt, total / doubt * (1 - 1e-13)
+                chosen = k
+                most = doubt
+                split = total / doubt * (1 - 1e-13)
         for k in range(size):
             low[top + 1, k], high[top + 1, k] = low[top, k], high[top, k]
         high[top, chosen] = low[top + 1, chosen] = split
@@ -114,20 +136,23 @@ def _branch(
     return best, min(best, floor)
 
 
-def _boxes(day: Day, size: int) -> _Boxes:
+def _boxes(day: ScaledDay, size: int) -> _Boxes:
     scenarios = len(day.weights)
-    stack, needs = np.zeros((2, _DEEPEST, size)), np.zeros((size, scenarios))
+    stack = np.zeros((2, _DEEPEST, size))
+    needs = np.zeros((size, scenarios))
     return _Boxes(stack[0], stack[1], needs, *np.zeros((3, scenarios)), np.zeros(size))  # type: ignore[call-arg]
 
 
 def possible_orders(
-    day: Day, server: int, jobs: tuple[int, ...], blamed: Floats, stopped: Callable[[], bool]
+    day: ScaledDay, server: int, jobs: tuple[int, ...], blamed: Floats, stopped: Callable[[], bool]
 ) -> Orders | None:
     """None if there are too many orders to try. `blamed` holds the weights of the scenarios blamed on `jobs`."""
     work = len(jobs) * len(day.weights)
     if len(jobs) > _MOST_JOBS or math.factorial(len(jobs)) * work > _MOST_ORDER_WORK:
         return None
-    boxes, servers, orders = _boxes(day, len(jobs)), np.full(len(jobs), server), []
+    boxes = _boxes(day, len(jobs))
+    servers = np.full(len(jobs), server)
+    orders = []
     for order in permutations(jobs):
         if stopped():
             return None
@@ -137,12 +162,17 @@ def possible_orders(
     return sorted(orders)
 
 
-def best_timing(day: Day, choices: dict[int, Orders], cutoff: float, stopped: Callable[[], bool]) -> Timing:
+def best_timing(
+    day: ScaledDay, choices: dict[int, Orders], cutoff: float, stopped: Callable[[], bool]
+) -> Timing:
     """The cheapest timing below `cutoff` of servers that share a chance constraint."""
     servers = np.concatenate([np.full(len(orders[0][1]), server) for server, orders in choices.items()])
-    boxes, unpriced = _boxes(day, len(servers)), np.zeros(len(day.weights))
+    boxes = _boxes(day, len(servers))
+    unpriced = np.zeros(len(day.weights))
     nodes = _TIMING_WORK // (len(servers) * (len(day.weights) + 50))
-    timetable, best, bound = None, cutoff, cutoff
+    timetable = None
+    best = cutoff
+    bound = cutoff
     for chosen in _combinations(list(choices.values()), day.allowance[day.group[servers[0]]] + 1e-11):
         if best == 0 or stopped():
             bound = 0.0
@@ -154,7 +184,8 @@ def best_timing(day: Day, choices: dict[int, Orders], cutoff: float, stopped: Ca
             arrivals = day.earliest.copy()
             arrivals[jobs] = np.minimum(boxes.arrivals, day.latest[jobs])
             sequences = [jobs[servers == server].tolist() for server in range(len(day.capacity))]
-            timetable, best = Timetable(sequences, arrivals), cost
+            timetable = Timetable(sequences, arrivals)
+            best = cost
     return Timing(timetable, np.inf if timetable is None else recourse_cost(day, timetable), bound)
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from dsopt.arguments import Ints
 from dsopt.multiserver.auto.patterns import Patterns
 from dsopt.multiserver.record import Record
-from dsopt.multiserver.scaled_day import Day, Timetable, has_waiting, only_servers_cost, sequences_of
+from dsopt.multiserver.scaled_day import ScaledDay, Timetable, has_waiting, only_servers_cost, sequences_of
 from dsopt.solvers.highs import LinearProgram
 from dsopt.solvers.limits import Limits
 
@@ -26,7 +26,7 @@ _DEAREST = 1e4
 _SOLVER_ROUNDING = 1e-6
 
 
-def suits(day: Day) -> bool:
+def suits(day: ScaledDay) -> bool:
     return not (day.joint or has_waiting(day) or day.eligible.all()) and len(day.mean) > _FEW_JOBS
 
 
@@ -58,7 +58,7 @@ def partition(record: Record, patterns: list[Patterns], limits: Limits) -> None:
         record.prove(solution.bound + shared - _SOLVER_ROUNDING)
 
 
-def _columns(day: Day, patterns: list[Patterns]) -> tuple[Ints, Ints, np.ndarray]:
+def _columns(day: ScaledDay, patterns: list[Patterns]) -> tuple[Ints, Ints, np.ndarray]:
     """Each column's server, mask and cost. Where only servers cost, a pattern that could take more is left out."""
     plain = only_servers_cost(day)
     columns = []

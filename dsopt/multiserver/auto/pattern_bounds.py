@@ -42,7 +42,8 @@ def best_prices(masks: list[Ints], values: list[Floats], jobs: int, enough: floa
     program = LinearProgram(presolve="off")
     program.add_columns(-np.ones(jobs), -widest, widest)
     program.add_columns(-np.ones(servers), -np.inf, 0.0)
-    best, highest = np.zeros(jobs), 0.0
+    best = np.zeros(jobs)
+    highest = 0.0
     if not any(value.any() for value in values):
         # Only feasibility is at stake, and prices of 0 would say nothing of it. With a fixed total they size the
         # jobs, and the bound falls short of 0 by the room that a plan may waste.
@@ -55,7 +56,8 @@ def best_prices(masks: list[Ints], values: list[Floats], jobs: int, enough: floa
         nets = net_values(masks, values, point[:jobs])
         bound = point[:jobs].sum() + sum(net.min() for net in nets)
         if bound > highest:
-            best, highest = point[:jobs], bound
+            best = point[:jobs]
+            highest = bound
         if highest > enough or point.sum() - highest < 1e-5 * widest:
             break
         for server, net in enumerate(nets):

@@ -14,7 +14,7 @@ import numpy as np
 
 from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.auto.play_server import Records, Tables, record_type, records, tables_of, vector_kernel
-from dsopt.multiserver.scaled_day import ANY_KIND, Day, pair_prices
+from dsopt.multiserver.scaled_day import ANY_KIND, ScaledDay, pair_prices
 
 _MOST_JOBS = 62
 _MOST_PATTERNS = 12_000_000
@@ -42,7 +42,7 @@ class _Walk(NamedTuple):
     spent: Floats
 
 
-def overruns(day: Day) -> Floats:
+def overruns(day: ScaledDay) -> Floats:
     """Each duration less its mean, over the root of its standard deviation.
 
     Unscaled, steady jobs would never be blamed. Scaled in full, they would be blamed for overruns that harm nobody.
@@ -51,12 +51,12 @@ def overruns(day: Day) -> Floats:
     return (day.durations - day.mean[:, None]) / scale[:, None]
 
 
-def culprits(day: Day) -> Ints:
+def culprits(day: ScaledDay) -> Ints:
     """The job that each scenario is blamed on."""
     return np.argmax(overruns(day), axis=0)
 
 
-def by_culprit(day: Day, culprit: Ints) -> tuple[Ints, Ints]:
+def by_culprit(day: ScaledDay, culprit: Ints) -> tuple[Ints, Ints]:
     """The scenarios in order of the job that they are blamed on, and where each job's stretch of them begins."""
     order = np.argsort(culprit, kind="stable")
     return order, np.searchsorted(culprit[order], np.arange(len(day.mean) + 1))
@@ -69,23 +69,25 @@ def _extend(
     """Write patterns until `found` is full. Returns the depth and the count."""
     durations, weights, jobs, servers = tables
     path, finishes, blames, spent = walk
-    count, scenarios = 0, len(weights)
+    count = 0
+    scenarios = len(weights)
     for _ in range(len(found)):
         if depth < 0 or count + len(servers) > len(found):
             break
-        node, child = path[depth], path[depth + 1]
+        node = path[depth]
+        child = path[depth + 1]
         job = node.job = node.job + 1
         if job >= len(jobs):
             depth -= 1
             continue
         if node.kinds & jobs[job].kinds == 0:
             continue
-        child.job, child.mask, child.kinds = (
-            job,
-            node.mask | 1 << job,
-            node.kinds & jobs[job].kinds,
-        )
-        finish, blamed, arrival = finishes[depth + 1], blames[depth + 1], jobs[job].earliest
+        child.job = job
+        child.mask = node.mask | 1 << job
+        child.kinds = node.kinds & jobs[job].kinds
+        finish = finishes[depth + 1]
+        blamed = blames[depth + 1]
+        arrival = jobs[job].earliest
         for w in range(scenarios):
             free = finishes[depth, w]
             finish[w] = (free if free > arrival else arrival) + durations[job, w]
@@ -93,11 +95,13 @@ def _extend(
             blamed[w] = blames[depth, w] + weights[w] * (culprit[w] == job)
         before = count
         for server in range(len(servers)):
-            cost, own = spent[depth, server] + prices[server, job], servers[server]
+            cost = spent[depth, server] + prices[server, job]
+            own = servers[server]
             spent[depth + 1, server] = np.inf
             if cost == np.inf:
                 continue
-            capacity, limit = own.capacity, own.deadline
+            capacity = own.capacity
+            limit = own.deadline
             risk = blame = overtime = 0.0
             for w in range(scenarios):
                 late = np.float64(finish[w] > limit)
@@ -111,16 +115,19 @@ def _extend(
                     overtime += weights[w] * (over if over > 0 else 0.0)
             spent[depth + 1, server] = cost
             entry = found[count]
-            entry.server, entry.mask = server, child.mask
-            entry.blame, entry.cost = blame, cost + own.overtime_cost * overtime
+            entry.server = server
+            entry.mask = child.mask
+            entry.blame = blame
+            entry.cost = cost + own.overtime_cost * overtime
             count += 1
         depth += count > before
     return depth, count
 
 
-def pattern_counts(day: Day) -> Floats:
+def pattern_counts(day: ScaledDay) -> Floats:
     """A cheap guess at each server's number of patterns, from the subsets of a small mean load."""
-    grid, counts = 400, np.zeros(len(day.capacity))
+    grid = 400
+    counts = np.zeros(len(day.capacity))
     unit = (day.capacity.max() or 1.0) / grid
     sizes = np.round(day.mean / unit).clip(0, grid + 1).astype(int)
     for kinds in np.unique(day.kinds):
@@ -132,14 +139,15 @@ def pattern_counts(day: Day) -> Floats:
     return counts
 
 
-def within_reach(day: Day) -> bool:
+def within_reach(day: ScaledDay) -> bool:
     """Whether all the patterns are likely to fit in memory."""
     return len(day.mean) <= _MOST_JOBS and pattern_counts(day).sum() < _MOST_PATTERNS
 
 
-def list_patterns(day: Day, found: list[Patterns]) -> Iterator[None]:
+def list_patterns(day: ScaledDay, found: list[Patterns]) -> Iterator[None]:
     """Fill `found` with an entry per server, pausing often. It stays empty if there are too many."""
-    (jobs, scenarios), servers = day.durations.shape, len(day.capacity)
+    (jobs, scenarios) = day.durations.shape
+    servers = len(day.capacity)
     walk = _Walk(
         path=records(
             job=np.full(jobs + 1, -1),
@@ -151,9 +159,13 @@ def list_patterns(day: Day, found: list[Patterns]) -> Iterator[None]:
         spent=np.zeros((jobs + 1, servers)),
     )
     size = min(_SCENARIO_STEPS_PER_CALL // scenarios, 100_000) + 2 * servers
-    written, tables, prices = np.empty(size, _ENTRY), tables_of(day), pair_prices(day)
+    written = np.empty(size, _ENTRY)
+    tables = tables_of(day)
+    prices = pair_prices(day)
     parts = [[Patterns(np.zeros(1, dtype=np.int64), np.zeros(1), np.zeros(1))] for _ in range(servers)]
-    culprit, depth, total = culprits(day), 0, 0
+    culprit = culprits(day)
+    depth = 0
+    total = 0
     while depth >= 0:
         depth, count = _extend(tables, prices, culprit, walk, depth, written)
         total += count

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.problem import TIME_ROUNDING
-from dsopt.multiserver.scaled_day import Day
+from dsopt.multiserver.scaled_day import ScaledDay
 from dsopt.solvers.compiled import LEAN, kernel_with
 
 Marks = NDArray[np.uint8]
@@ -51,7 +51,7 @@ def records(**fields: NDArray[Any]) -> Records:
     return table
 
 
-def tables_of(day: Day) -> Tables:
+def tables_of(day: ScaledDay) -> Tables:
     per_job = ("earliest", "latest", "wait_cost", "variance", "kinds")
     per_server = ("capacity", "deadline", "cost", "overtime_cost", "group")
     max_wait = day.max_wait if day.limits_waiting else np.full(len(day.mean), np.inf)
@@ -87,7 +87,8 @@ def play(
     overshoot = cost = waited = arrival = 0.0
     for position in range(len(members)):
         member = members[position]
-        job, follows = jobs[member], waiting and position > 0
+        job = jobs[member]
+        follows = waiting and position > 0
         if caution >= 0:
             if follows:
                 mean = square = 0.0
@@ -107,9 +108,11 @@ def play(
             arrivals[member] = max(arrival, job.earliest)
         arrival = arrivals[member]
         if follows:
-            wait, limit = 0.0, (arrival + job.max_wait) * (1 + TIME_ROUNDING)
+            wait = 0.0
+            limit = (arrival + job.max_wait) * (1 + TIME_ROUNDING)
             for w in range(scenarios):
-                free, weight = clock[w], weights[w]
+                free = clock[w]
+                weight = weights[w]
                 wait += weight * (free - arrival if free > arrival else 0.0)
                 overshoot += weight * (free - limit if free > limit else 0.0)
                 failed[w] |= free > limit
@@ -119,15 +122,19 @@ def play(
             free = clock[w]
             clock[w] = (free if free > arrival else arrival) + durations[member, w]
     own = servers[server]
-    capacity, limit = own.capacity, own.deadline
+    capacity = own.capacity
+    limit = own.deadline
     risk = overtime = 0.0
     for w in range(scenarios):
-        free, weight = clock[w], weights[w]
+        free = clock[w]
+        weight = weights[w]
         mark = failed[w] = failed[w] | (free > limit)
         risk += weight if mark else 0.0
         overtime += weight * (free - capacity if free > capacity else 0.0)
-    score.risk, score.overshoot = risk, overshoot + overtime
-    score.cost, score.wait = cost + own.overtime_cost * overtime, waited
+    score.risk = risk
+    score.overshoot = overshoot + overtime
+    score.cost = cost + own.overtime_cost * overtime
+    score.wait = waited
 
 
 @inner_kernel

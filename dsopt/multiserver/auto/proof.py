@@ -10,7 +10,8 @@ from dsopt.multiserver.scaled_day import fits_alone
 
 def prove(record: Record) -> None:
     """Look for a plan below `record.cost`, which the caller may have set, and raise the bound."""
-    day, limits = record.day, record.limits
+    day = record.day
+    limits = record.limits
     if not fits_alone(day).any(axis=0).all():
         record.prove(float("inf"))
         return

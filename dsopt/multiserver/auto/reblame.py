@@ -16,14 +16,19 @@ from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.auto.pattern_bounds import members_of
 from dsopt.multiserver.auto.patterns import by_culprit, overruns
 from dsopt.multiserver.auto.play_server import vector_kernel
-from dsopt.multiserver.scaled_day import Day
+from dsopt.multiserver.scaled_day import ScaledDay
 
 # Patterns × scenarios that the players look at.
 _POOL_ENTRIES = 24_000_000
-_TURNS, _TURNS_PER_PAUSE, _PRICE_STEPS = 100, 20, 4
+_TURNS = 100
+_TURNS_PER_PAUSE = 20
+_PRICE_STEPS = 4
 # A pattern whose blame is higher by this share of the risk is chosen e times less often.
 _SOFTNESS = 1 / 400
-_TRUST_IN_OVERRUNS, _BLAME_STEP, _PRICE_STEP, _MOMENTUM = 3.0, 4.0, 0.3, 0.7
+_TRUST_IN_OVERRUNS = 3.0
+_BLAME_STEP = 4.0
+_PRICE_STEP = 0.3
+_MOMENTUM = 0.7
 
 
 @vector_kernel
@@ -47,27 +52,32 @@ def _add_blames(
                     clock[w] = 0.0
                 for job in range(len(earliest)):
                     if mask >> job & 1:
-                        arrival, own = earliest[job], durations[job, low:high]
+                        arrival = earliest[job]
+                        own = durations[job, low:high]
                         for w in range(len(own)):
                             clock[w] = (clock[w] if clock[w] > arrival else arrival) + own[w]
-                blame, own = 0.0, weights[low:high]
+                blame = 0.0
+                own = weights[low:high]
                 for w in range(len(own)):
                     blame += own[w] * np.float64(clock[w] > deadline)
                 blames[number] += blame
 
 
-def blames_of(day: Day, culprit: Ints, server: int, masks: Ints) -> Floats:
+def blames_of(day: ScaledDay, culprit: Ints, server: int, masks: Ints) -> Floats:
     """The blame of each of a server's patterns, with scenario w blamed on job `culprit[w]`."""
     order, stretches = by_culprit(day, culprit)
-    durations, blames = np.ascontiguousarray(day.durations[:, order]), np.zeros(len(masks))
-    deadline, clock = day.deadline[server], np.zeros(len(order))
+    durations = np.ascontiguousarray(day.durations[:, order])
+    blames = np.zeros(len(masks))
+    deadline = day.deadline[server]
+    clock = np.zeros(len(order))
     _add_blames(durations, day.weights[order], day.earliest, stretches, masks, deadline, clock, blames)
     return blames
 
 
-def _failures(day: Day, server: int, members: NDArray[np.float32]) -> sparse.csr_array:
+def _failures(day: ScaledDay, server: int, members: NDArray[np.float32]) -> sparse.csr_array:
     """A row per pattern and a column per job and scenario: 1 where the pattern has the job and fails the scenario."""
-    durations, scenarios = day.durations.astype(np.float32), len(day.weights)
+    durations = day.durations.astype(np.float32)
+    scenarios = len(day.weights)
     finish = np.zeros((len(members), scenarios), dtype=np.float32)
     for job, column in enumerate(members.T):
         rows = np.flatnonzero(column)
@@ -83,7 +93,7 @@ def _failures(day: Day, server: int, members: NDArray[np.float32]) -> sparse.csr
 class Reblaming:
     """Each fit starts where the last one ended."""
 
-    def __init__(self, day: Day) -> None:
+    def __init__(self, day: ScaledDay) -> None:
         self._day = day
         scores = overruns(day)
         self._scores = (_TRUST_IN_OVERRUNS * scores / (scores.std() or 1.0)).astype(np.float32)
@@ -94,8 +104,10 @@ class Reblaming:
         quota = max(_POOL_ENTRIES // (len(day.weights) * len(servers)), 1)
         parts = [members_of(own[:quota], len(day.mean)).astype(np.float32) for own in masks]
         failures = sparse.vstack([_failures(day, *own) for own in zip(servers, parts, strict=True)], "csr")
-        members, sizes = np.vstack(parts), np.array([len(part) for part in parts])
-        starts, unit = np.cumsum(sizes) - sizes, _SOFTNESS * day.allowance[0]
+        members = np.vstack(parts)
+        sizes = np.array([len(part) for part in parts])
+        starts = np.cumsum(sizes) - sizes
+        unit = _SOFTNESS * day.allowance[0]
         prices, drift = (prices / unit).astype(np.float32), np.zeros(len(prices), dtype=np.float32)
         weights = (day.weights / unit).astype(np.float32)
         for turn in range(_TURNS):

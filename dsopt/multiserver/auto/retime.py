@@ -21,7 +21,7 @@ from dsopt.multiserver.auto.play_server import (
     tables_of,
     vector_kernel,
 )
-from dsopt.multiserver.scaled_day import Day, Timetable
+from dsopt.multiserver.scaled_day import ScaledDay, Timetable
 
 _SWEEPS_PER_STEP = 12
 _GIVEN = -1.0
@@ -49,15 +49,17 @@ def _sweep(
     """Shift the job at `position`, alone or with all after it, and move it. A step of 0 only scores the plan."""
     arrivals, failed, scores, counts, risks, clock, trial, times = state
     _, weights, of_job, of_server = tables
-    size, spare, improved, forced = len(jobs), len(of_server), False, step == 0
-    group, allowance = of_server[server].group, of_server[server].allowance
-    count, before, after, old, new = (
-        counts[group],
-        failed[server],
-        failed[spare],
-        scores[server],
-        scores[spare],
-    )
+    size = len(jobs)
+    spare = len(of_server)
+    improved = False
+    forced = step == 0
+    group = of_server[server].group
+    allowance = of_server[server].allowance
+    count = counts[group]
+    before = failed[server]
+    after = failed[spare]
+    old = scores[server]
+    new = scores[spare]
     for move in range(4 + 2 * reach if step else 1):
         way = 1 - 2 * (move & 1)
         target = position if move < 4 else position + way * ((move >> 1) - 1)
@@ -81,7 +83,9 @@ def _sweep(
             job = trial[size - 1 - back]
             limit = min(limit, of_job[job].latest)
             times[job] = min(times[job], limit)
-        previous, changed, legal = 0.0, forced, True
+        previous = 0.0
+        changed = forced
+        legal = True
         for k in range(size):
             job = trial[k]
             previous = times[job] = max(max(times[job] if k else 0.0, of_job[job].earliest), previous)
@@ -100,7 +104,9 @@ def _sweep(
         if not (better or forced):
             shift_failures(count, after, before, weights)
             continue
-        risks[group], scores[server], improved = risk, new, True
+        risks[group] = risk
+        scores[server] = new
+        improved = True
         for k in range(size):
             job = jobs[k] = trial[k]
             arrivals[job] = times[job]
@@ -109,7 +115,7 @@ def _sweep(
     return improved
 
 
-def retime(day: Day, timetable: Timetable, halvings: int, stopped: Callable[[], bool]) -> Timetable:
+def retime(day: ScaledDay, timetable: Timetable, halvings: int, stopped: Callable[[], bool]) -> Timetable:
     """A timetable that is no worse. The last step is the mean duration, halved `halvings` times."""
     jobs, scenarios = day.durations.shape
     rows = len(day.capacity) + 1

@@ -17,7 +17,7 @@ from dsopt.multiserver.auto.local import LocalSearch
 from dsopt.multiserver.auto.patterns import within_reach
 from dsopt.multiserver.auto.retime import retime
 from dsopt.multiserver.record import Record
-from dsopt.multiserver.scaled_day import Day, has_waiting, risks_and_cost
+from dsopt.multiserver.scaled_day import ScaledDay, has_waiting, risks_and_cost
 from dsopt.solvers.limits import Limits
 
 _PATIENCE_SECONDS = 120.0
@@ -27,13 +27,15 @@ _SPREAD_SECONDS_PER_ENTRY = 2e-6
 _SPREAD_HALVINGS = 10
 # Up to this many jobs the exact search ends before local search has warmed up.
 _FEW_JOBS = 12
-_FIRST_FAILURES, _LAST_FAILURES = 3, 60
+_FIRST_FAILURES = 3
+_LAST_FAILURES = 60
 # One pause of the exact search takes about as long as this many moves × scenarios of local search.
 _WORK_PER_PAUSE = 10_000_000
 
 
 def search(record: Record, *, spread: bool) -> None:
-    day, limits = record.day, record.limits
+    day = record.day
+    limits = record.limits
     # Time is kept back for spreading, and a third of it for the final check.
     reserve = min(0.15 + _SPREAD_SECONDS_PER_ENTRY * day.durations.size, 0.2 * limits.remaining)
     spreading = limits.phase(limits.remaining - reserve / 3)
@@ -113,7 +115,7 @@ def _improve(record: Record, local: LocalSearch, limits: Limits) -> None:
         local.attempt()
 
 
-def _reason(day: Day, limits: Limits, searching: Limits) -> str:
+def _reason(day: ScaledDay, limits: Limits, searching: Limits) -> str:
     if limits.interrupted:
         return limits.why_stopped
     if searching.stopped and limits.time_limit is not None:

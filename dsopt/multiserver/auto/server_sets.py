@@ -6,26 +6,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsopt.arguments import Floats, Ints
-from dsopt.multiserver.scaled_day import Day, joint_allowance, kept_maximum, pair_prices
+from dsopt.multiserver.scaled_day import ScaledDay, joint_allowance, kept_maximum, pair_prices
 
 _MOST_RELEASES = 8
 
 
-def _merits(day: Day) -> Floats:
+def _merits(day: ScaledDay) -> Floats:
     """A row per server of everything about it but its cost, signed so that less is better."""
     return np.column_stack([-day.capacity, -day.allowance[day.group], day.overtime_cost, pair_prices(day)])
 
 
-def twin_labels(day: Day) -> Ints:
+def twin_labels(day: ScaledDay) -> Ints:
     """Equal for servers that, once open, can be exchanged."""
     return np.unique(_merits(day), axis=0, return_inverse=True)[1].ravel().astype(np.int64)
 
 
-def server_sets(day: Day) -> Iterator[tuple[float, Ints]]:
+def server_sets(day: ScaledDay) -> Iterator[tuple[float, Ints]]:
     """Sets with their cost. A server is opened only with all those that are no worse in any respect."""
     traits = np.column_stack([day.cost, _merits(day)])
     order = np.lexsort(traits.T[::-1])
-    traits, cost = traits[order], day.cost[order].tolist()
+    traits = traits[order]
+    cost = day.cost[order].tolist()
     betters = [set(np.flatnonzero((traits[:k] <= traits[k]).all(axis=1)).tolist()) for k in range(len(order))]
     queue: list[tuple[float, tuple[int, ...]]] = []
 
@@ -46,15 +47,16 @@ def server_sets(day: Day) -> Iterator[tuple[float, Ints]]:
         yield total, order[list(held)]
 
 
-def release_times(day: Day) -> Floats:
+def release_times(day: ScaledDay) -> Floats:
     """A few of the times at which windows open, in order, with the first and the last."""
     releases = np.unique(day.earliest)
     return releases[np.unique(np.linspace(0, len(releases) - 1, _MOST_RELEASES).astype(int))]
 
 
-def hours_needed(day: Day) -> tuple[Floats, Floats]:
+def hours_needed(day: ScaledDay) -> tuple[Floats, Floats]:
     """Rows and floors with rows @ opened ≥ floors: the work that comes after a time must fit after it."""
-    releases, allowance = release_times(day), joint_allowance(day)
+    releases = release_times(day)
+    allowance = joint_allowance(day)
     work = [
         kept_maximum(day.durations[day.earliest >= t].sum(axis=0), day.weights, allowance) for t in releases
     ]

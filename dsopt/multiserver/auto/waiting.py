@@ -17,11 +17,12 @@ from dsopt.multiserver.auto.patterns import culprits
 from dsopt.multiserver.auto.retime import retime
 from dsopt.multiserver.programs.timing import Timing, TimingModel, combined
 from dsopt.multiserver.record import Record
-from dsopt.multiserver.scaled_day import Day, Timetable, assignment_of, fixed_cost, play_server
+from dsopt.multiserver.scaled_day import ScaledDay, Timetable, assignment_of, fixed_cost, play_server
 from dsopt.solvers.limits import Limits
 
 # In jobs × scenarios: below the first the programs take moments, and above the second they would never end.
-_QUICK, _HOPELESS = 1_000, 25_000
+_QUICK = 1_000
+_HOPELESS = 25_000
 _SCALE = 1e4
 _ILL_SCALED = (
     "The times or the prices differ too much in size for a proof about waiting. Use inf, not a huge number, for "
@@ -41,7 +42,9 @@ class _Screening(NamedTuple):
 
 class Waiting:
     def __init__(self, record: Record, limits: Limits) -> None:
-        self._record, self._day, self._limits = record, record.day, limits
+        self._record = record
+        self._day = record.day
+        self._limits = limits
         self._culprits = culprits(record.day)
         self._screened: dict[_Key, _Screening] = {}
         self._alone: dict[_Key, Timing] = {}
@@ -56,7 +59,8 @@ class Waiting:
 
     def consider(self, sequences: list[list[int]]) -> list[int]:
         """Take in an assignment. Returns servers whose jobs no order can serve within the risk."""
-        day, record = self._day, self._record
+        day = self._day
+        record = self._record
         keys = tuple((server, tuple(jobs)) for server, jobs in enumerate(sequences) if jobs)
         for key in sorted(keys, key=lambda key: (key not in self._screened, len(key[1]))):
             if key not in self._screened:
@@ -117,7 +121,8 @@ class Waiting:
         return self._limits.stopped
 
     def _screen(self, server: int, jobs: tuple[int, ...]) -> _Screening:
-        day, orders = self._day, None
+        day = self._day
+        orders = None
         if day.limits_waiting:
             blamed = day.weights * np.isin(self._culprits, jobs) * day.joint
             orders = possible_orders(day, server, jobs, blamed, self._stopped)
@@ -152,7 +157,7 @@ class Waiting:
         return Timing(None, np.inf, 0.0)
 
 
-def _well_scaled(day: Day) -> bool:
+def _well_scaled(day: ScaledDay) -> bool:
     """Whether a mixed-integer program's bound can be believed: its tolerances are absolute, and hide small terms."""
     prices = np.append(day.overtime_cost, day.wait_cost)
     prices = prices[prices > 0]

@@ -72,25 +72,31 @@ _ORDER_ONLY = (_MoveKind.REORDER,)
 # The share of relocations that go to any usable room, which may be shut. The rest go to another case's room.
 _TO_ANY_ROOM = 0.3
 # The shares of regroupings that then split a list into the room just emptied, and into any usable room.
-_SPLIT_INTO_EMPTIED, _SPLIT_INTO_ANY = 0.4, 0.2
+_SPLIT_INTO_EMPTIED = 0.4
+_SPLIT_INTO_ANY = 0.2
 # The share of reorderings that move a case within its run. The rest move the run within its room.
 _WITHIN_RUN = 0.5
 # How often a move's second case is of the first one's service. Rooms take one service, so most other pairs are
 # wasted. Regrouping is the exception: it is how a room passes from one service to another.
-_SAME_SERVICE, _SAME_SERVICE_IN_REGROUP = 0.8, 0.2
+_SAME_SERVICE = 0.8
+_SAME_SERVICE_IN_REGROUP = 0.2
 
 # The length of a search: so many moves for each pair of a case and a run, within these limits.
-_MOVES_PER_PAIR, _LEAST_MOVES, _MOST_MOVES = 14, 600, 200_000
+_MOVES_PER_PAIR = 14
+_LEAST_MOVES = 600
+_MOST_MOVES = 200_000
 # Compiled code cannot see the clock or Ctrl-C, so it returns to Python after this much work. A move's work is one
 # for each drawn day, and _WORK_PER_CASE for each case.
 _WORK_PER_CALL = 5_000_000
 _WORK_PER_CASE = 10
 # A small day is searched again from random starts, since its rules can wall one part of the search off from
 # another. A day of n cases is searched _RESTART_CASES // n times.
-_RESTART_CASES, _MOST_SEARCHES = 40, 6
+_RESTART_CASES = 40
+_MOST_SEARCHES = 6
 # The heat is the rise in log(trouble) that a move is allowed on average. It starts at _FIRST_HEAT over the number
 # of runs, since one move changes less of a larger day, and falls steadily to the share _COOLING of that.
-_FIRST_HEAT, _COOLING = 1.5, 0.004
+_FIRST_HEAT = 1.5
+_COOLING = 0.004
 # While there are breaches the search is this many times hotter, since a repair may need a detour.
 _HEAT_WHILE_BREACHED = 10.0
 # The reward for mending a breach doubles this many times over a search. So the gentlest repair is the first to be
@@ -104,7 +110,8 @@ _LATE_WEIGHT = 10.0
 # A day goes from "not failed" to "failed" over this many standard deviations of the list's length.
 _BLUR = 0.8
 # Under a joint cap no room has a limit of its own, so only a hopeless room's trouble is to count double.
-_JOINT_KNEE, _LEAST_KNEE = 2.0, 0.01
+_JOINT_KNEE = 2.0
+_LEAST_KNEE = 0.01
 # Small enough to settle only ties, in favour of rooms that are evenly full.
 _EVENNESS = 1e-4
 # Added to the trouble, so that its logarithm exists where no room has any.
@@ -112,7 +119,8 @@ _LEAST_TROUBLE = 1e-4
 # Any overspending counts as at least this much of a breach, so that removing the last of it is worth something.
 _OVER_BUDGET = 0.1
 # A lateness that stands for "nowhere near late", and the trouble of a room that has yet to be played.
-_NOT_LATE, _UNSCORED = -1e9, -1.0
+_NOT_LATE = -1e9
+_UNSCORED = -1.0
 
 # Where a case is. A room's runs go in order of `rank`, and a run's cases in order of `place`. Both lie in [0, 1).
 # Two runs in a room must differ in rank, or their cases would mix. That is why ranks are drawn at random.
@@ -195,8 +203,10 @@ def _send_run(spots: Records, cases: Records, case: int, room: int, rank: float)
 @inner_kernel
 def _swap(spots: Records, cases: Records, move: np.record, second: int) -> None:
     """The runs of two cases change places. In a two-for-one, a random run of the first one's room goes along."""
-    source, source_rank = spots[move.first].room, spots[move.first].rank
-    target, target_rank = spots[second].room, spots[second].rank
+    source = spots[move.first].room
+    source_rank = spots[move.first].rank
+    target = spots[second].room
+    target_rank = spots[second].rank
     if move.kind == _MoveKind.TWO_FOR_ONE:
         companion = move.third
         while spots[companion].room != source:
@@ -358,7 +368,8 @@ def _room_trouble(
     for position in range(count):
         case = cases[members[position]]
         minutes = durations[members[position]]
-        earliest, latest = case.earliest, case.latest
+        earliest = case.earliest
+        latest = case.latest
         variance += case.variance
         if latest < np.inf:
             # A case that starts the moment that its room or its window opens ran no risk, so it gets no blur.
@@ -424,7 +435,8 @@ def _walk(
                 trial_trouble += room.trial_trouble
         if trial_trouble > most:
             continue
-        breaches, trouble = trial_breaches, trial_trouble
+        breaches = trial_breaches
+        trouble = trial_trouble
         for room in rooms:
             room.trouble = room.trial_trouble
         is_best = breaches == 0 and trouble < least

@@ -14,7 +14,8 @@ from dsopt.multiserver.lists.theatre import NO_SERVICE, Sequences, Theatre, cost
 from dsopt.solvers.limits import Limits
 
 _MOST_BUDGETS = 4096
-_FEWER_ROOMS, _MORE_ROOMS = 3, 4
+_FEWER_ROOMS = 3
+_MORE_ROOMS = 4
 # A budget this share of a cost rules that cost out, and no other.
 _JUST_UNDER = 1 - 1e-12
 

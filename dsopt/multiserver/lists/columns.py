@@ -34,16 +34,20 @@ _SHORTFALL = 30.0
 # The solver's duals and shares are trusted this far.
 _TOLERANCE = 1e-6
 # The lists that one search may play when it guesses, and when it is to prove that there is no better list.
-_GUESS_PLAYS, _PROOF_PLAYS = 1_500, 400_000
+_GUESS_PLAYS = 1_500
+_PROOF_PLAYS = 400_000
 _FIRST_SUBSET = 24
 # Guessing has stalled after so many rounds that each lower the objective by less than _PROGRESS.
-_STALLS, _PROGRESS = 4, 2e-3
+_STALLS = 4
+_PROGRESS = 2e-3
 _MOST_PROOF_ROUNDS = 12
 _LISTS_PER_SEARCH = 6
 # A dive fixes at once all lists with this share, and looks for new lists at most so often after each step.
-_SURE, _ROUNDS_PER_DIVE_STEP = 0.9, 3
+_SURE = 0.9
+_ROUNDS_PER_DIVE_STEP = 3
 # The limits on listing every list, and on the integer program over them.
-_MOST_LISTS, _MOST_NODES = 25_000, 2_000
+_MOST_LISTS = 25_000
+_MOST_NODES = 2_000
 
 
 class _Column(NamedTuple):
@@ -122,7 +126,8 @@ class ListProgram:
 
     def _new_program(self, columns: list[_Column], *, integer: bool) -> LinearProgram:
         """Its variables are each type's cases kept, each level's shortfall, and then `columns`."""
-        types, levels = len(self._of_type), len(self._quotas)
+        types = len(self._of_type)
+        levels = len(self._quotas)
         program = (
             LinearProgram(mip_max_nodes=_MOST_NODES)
             if integer
@@ -280,7 +285,8 @@ class ListProgram:
         self, rooms: int, cases: Ints, duals: Floats, to_beat: float, exact: bool
     ) -> tuple[list[list[int]], float]:
         """Lists of `cases` worth more than `to_beat`, each with its dearest cases first, and the best's worth."""
-        theatre, judge = self._theatre, self._judge
+        theatre = self._theatre
+        judge = self._judge
         room = self._example[rooms]
         prices = duals[self._type]
         surgeon_row = self._surgeon_row[self._date[room]]
@@ -335,13 +341,15 @@ class ListProgram:
         while solved is not None and self._fix_next(solved.shares, fixed, left):
             columns = self._first_room + np.array(list(fixed))
             self._program.set_bounds(columns, list(fixed.values()), np.inf)
-            before, solved = solved, self._solve()
+            before = solved
+            solved = self._solve()
             for _ in range(_ROUNDS_PER_DIVE_STEP):
                 if solved is None or solved.value <= target + _TOLERANCE:
                     break
                 if not self._price(solved, left[: len(self._example)] > 0.5)[0]:
                     break
-                before, solved = solved, self._solve()
+                before = solved
+                solved = self._solve()
             if solved is None:
                 # Out of time, so the last shares are rounded as they stand.
                 while self._fix_next(before.shares, fixed, left):

@@ -16,7 +16,8 @@ WAITING = -1
 # Smaller differences in delay or in minutes of overtime are rounding.
 _NOTHING = 1e-12
 # Evening out tries so many partners for each case, and goes over the cases so many times.
-_MOST_PARTNERS, _EVENING_PASSES = 25, 3
+_MOST_PARTNERS = 25
+_EVENING_PASSES = 3
 
 
 def delays_of(theatre: Theatre) -> Floats:
@@ -163,8 +164,10 @@ class Draft:
 
     def _partners(self, case: int, delays: Floats) -> tuple[Ints, Floats]:
         """The kept cases in other rooms that `case` might change places with, and the delay that each swap saves."""
-        theatre, least = self.theatre, self.judge.least_minutes
-        own, rooms = self.room_of[case], self.room_of
+        theatre = self.theatre
+        least = self.judge.least_minutes
+        own = self.room_of[case]
+        rooms = self.room_of
         may = (rooms != WAITING) & (rooms != own) & theatre.allowed[rooms, case]
         may &= self._spare[rooms] + least >= least[case]
         if own == WAITING:

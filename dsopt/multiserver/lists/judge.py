@@ -169,7 +169,8 @@ class Judge:
                 if risk < to_beat and others:
                     extend([*order, case], others, end, doomed)
                 elif risk < to_beat:
-                    best, to_beat = [*order, case], risk
+                    best = [*order, case]
+                    to_beat = risk
 
         extend([], pressing, np.full(draws, opens), np.zeros(draws, dtype=bool))
         return best

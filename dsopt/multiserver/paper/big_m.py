@@ -10,7 +10,7 @@ from dsopt.arguments import Floats
 from dsopt.multiserver.paper.master import default_big_m, extended_master
 from dsopt.multiserver.paper.scenario import Stopped, Subproblems
 from dsopt.multiserver.record import Record
-from dsopt.multiserver.scaled_day import Day, kept_maximum
+from dsopt.multiserver.scaled_day import ScaledDay, kept_maximum
 
 # Added to what a solver returns, so that its rounding cannot make a coefficient too small.
 _SAFETY = 1e-6
@@ -52,7 +52,8 @@ def largest_excesses(record: Record, programs: Subproblems, server: int, scenari
 
 def _knapsack_excesses(record: Record, server: int, scenario: int) -> Floats:
     """Remark 1: an upper bound on (12) that looks at one server alone."""
-    day, excesses = record.day, []
+    day = record.day
+    excesses = []
     durations = day.durations[day.eligible[server]]
     with record.timing("subproblem"):
         for sizes in durations.T:
@@ -69,7 +70,8 @@ def knapsack_value(values: Floats, sizes: Floats, room: float) -> float:
 
     Should that list grow too long, the items that are left count in full, which gives an upper bound.
     """
-    taken, worth = np.zeros(1), np.zeros(1)
+    taken = np.zeros(1)
+    worth = np.zeros(1)
     for item, (value, size) in enumerate(zip(values, sizes, strict=True)):
         if len(taken) > _MOST_KNAPSACK_SETS:
             return float(worth[-1] + values[item:].sum())
@@ -78,11 +80,12 @@ def knapsack_value(values: Floats, sizes: Floats, room: float) -> float:
         order = taken.argsort(kind="stable")
         worth = np.concatenate([worth, worth[:fitting] + value])[order]
         unbeaten = np.concatenate([[True], worth[1:] > np.maximum.accumulate(worth)[:-1]])
-        taken, worth = taken[order[unbeaten]], worth[unbeaten]
+        taken = taken[order[unbeaten]]
+        worth = worth[unbeaten]
     return float(worth[-1])
 
 
-def valid_excess(day: Day, server: int, scenario: int, excesses: Floats) -> float:
+def valid_excess(day: ScaledDay, server: int, scenario: int, excesses: Floats) -> float:
     """(13): what the excess never exceeds, or -inf if too many scenarios fit no assignment."""
     quantile = -kept_maximum(-excesses, day.weights, day.allowance[day.group[server]])
     return min(quantile, max(day.durations[:, scenario].sum() - day.capacity[server], 0.0))
@@ -90,7 +93,8 @@ def valid_excess(day: Day, server: int, scenario: int, excesses: Floats) -> floa
 
 def from_scenarios(record: Record, *, knapsack: bool) -> Floats:
     """Song's method, with (12) itself or with Remark 1's knapsacks."""
-    programs, big_m = Subproblems(record), default_big_m(record.day)
+    programs = Subproblems(record)
+    big_m = default_big_m(record.day)
     for server, scenario in np.ndindex(big_m.shape):
         if knapsack:
             excesses = _knapsack_excesses(record, server, scenario)

@@ -32,7 +32,8 @@ class _Rounds:
     """What the two algorithms share: the programs, the test of a solution, and the set S."""
 
     def __init__(self, record: Record, **separation: Any) -> None:
-        self.record, self.programs = record, Subproblems(record)
+        self.record = record
+        self.programs = Subproblems(record)
         self.projection: Projection | None = None
         self._separation = Separation(record, **separation)
         self._found: dict[bytes, Ints] = {}
@@ -42,7 +43,8 @@ class _Rounds:
         self.test(self.programs.minimise(self.programs.cost, range(len(self.record.day.weights)))[1])
 
     def test(self, assignment: Ints | None) -> None:
-        record, day = self.record, self.record.day
+        record = self.record
+        day = self.record.day
         if assignment is None or assignment.tobytes() in self._found:
             return
         self._found[assignment.tobytes()] = assignment
@@ -84,7 +86,8 @@ def projected(record: Record, *, tolerance: float, **separation: Any) -> None:
 
 
 def _primal_rounds(rounds: _Rounds) -> None:
-    day, programs = rounds.record.day, rounds.programs
+    day = rounds.record.day
+    programs = rounds.programs
     allowance = joint_allowance(day)
     # Where a plan may fail in every scenario, only the program with no scenario bounds it.
     cases = [[scenario] for scenario in range(len(day.weights))] if allowance < 1 else [[]]
@@ -102,15 +105,18 @@ def _primal_rounds(rounds: _Rounds) -> None:
 @in_trusted_units
 def dual(record: Record, *, improvement: float, **separation: Any) -> None:
     """The copies of y are tied to their mean, so the multipliers average to 0. Steps follow Polyak's rule."""
-    day, rounds = record.day, _Rounds(record, **separation)
+    day = record.day
+    rounds = _Rounds(record, **separation)
     dearest = day.cost.sum() + day.assign_cost.max(axis=0).sum()
     with suppress(Stopped):
         rounds.start()
         while True:
-            multipliers, bound = np.zeros((len(day.weights), day.assign_cost.size)), -np.inf
+            multipliers = np.zeros((len(day.weights), day.assign_cost.size))
+            bound = -np.inf
             for _ in range(_MOST_SUBGRADIENT_STEPS):
                 value, slope = _lagrangian(rounds, multipliers)
-                gain, bound = (value - bound) * day.cost_unit, max(bound, value)
+                gain = (value - bound) * day.cost_unit
+                bound = max(bound, value)
                 length = day.weights @ (slope**2).sum(axis=1)
                 if gain < improvement or bound >= record.cutoff or length < 1e-12:
                     break
@@ -121,8 +127,10 @@ def dual(record: Record, *, improvement: float, **separation: Any) -> None:
 
 def _lagrangian(rounds: _Rounds, multipliers: Floats) -> tuple[float, Floats]:
     """Proposition 3's value, in which the scenarios that gain most are dropped, and a subgradient."""
-    day, programs = rounds.record.day, rounds.programs
-    values, points = np.zeros((2, len(multipliers))), np.zeros((2, *multipliers.shape))
+    day = rounds.record.day
+    programs = rounds.programs
+    values = np.zeros((2, len(multipliers)))
+    points = np.zeros((2, *multipliers.shape))
     unfitted: dict[bytes, tuple[float, Ints | None]] = {}
     for scenario, prices in enumerate(multipliers):
         cost = programs.cost + np.concatenate([np.zeros(len(day.cost)), prices, [0.0]])
@@ -134,7 +142,8 @@ def _lagrangian(rounds: _Rounds, multipliers: Floats) -> tuple[float, Floats]:
             rounds.test(assignment)
             if assignment is not None:
                 points[dropped, scenario] = point_of(day, assignment)[1].ravel()
-    hopeless, allowance = np.isinf(values[0]), joint_allowance(day)
+    hopeless = np.isinf(values[0])
+    allowance = joint_allowance(day)
     if np.isinf(values[1]).any() or day.weights @ hopeless > allowance:
         return np.inf, np.zeros(multipliers.shape)
     order = np.argsort(values[1] - values[0])
@@ -142,6 +151,7 @@ def _lagrangian(rounds: _Rounds, multipliers: Floats) -> tuple[float, Floats]:
     share[order] = (
         np.diff(np.minimum(np.cumsum(day.weights[order]), allowance), prepend=0.0) / day.weights[order]
     )
-    share[hopeless], values[0, hopeless] = 1.0, 0.0
+    share[hopeless] = 1.0
+    values[0, hopeless] = 0.0
     mixed = points[0] + share[:, None] * (points[1] - points[0])
     return float(day.weights @ (values[0] + share * (values[1] - values[0]))), mixed - day.weights @ mixed

@@ -12,7 +12,7 @@ from dsopt.multiserver.paper.units import in_trusted_units
 from dsopt.multiserver.programs.linear import Model, add_assignment, each
 from dsopt.multiserver.programs.timing import TimingModel, combined, loads_by_group
 from dsopt.multiserver.record import Record
-from dsopt.multiserver.scaled_day import Day, Timetable, recourse_cost, sequences_of
+from dsopt.multiserver.scaled_day import ScaledDay, Timetable, recourse_cost, sequences_of
 from dsopt.solvers.scip import BranchAndCut
 
 
@@ -35,13 +35,14 @@ def direct(record: Record) -> None:
     record.prove(solution.bound)
 
 
-def _add_order(model: Model, day: Day, placed: Ints) -> tuple[Ints, Ints]:
+def _add_order(model: Model, day: ScaledDay, placed: Ints) -> tuple[Ints, Ints]:
     """(3b) to (3d)."""
     jobs = len(day.mean)
     ahead = model.variables((jobs, jobs), binary=True, high=1 - np.eye(jobs))
     arrival = model.variables(jobs, high=day.latest)
     first, second = np.nonzero(1 - np.eye(jobs))
-    forward, backward = ahead[first, second], ahead[second, first]
+    forward = ahead[first, second]
+    backward = ahead[second, first]
     model.at_most(
         1, each(1, placed[:, first]), each(1, placed[:, second]), each(-1, forward), each(-1, backward)
     )
@@ -57,9 +58,12 @@ def _add_order(model: Model, day: Day, placed: Ints) -> tuple[Ints, Ints]:
     return ahead, arrival
 
 
-def _add_scenarios(model: Model, day: Day, placed: Ints, ahead: Ints, arrival: Ints, dropped: Ints) -> None:
+def _add_scenarios(
+    model: Model, day: ScaledDay, placed: Ints, ahead: Ints, arrival: Ints, dropped: Ints
+) -> None:
     """(4a) to (4d), and the costs of section 4.3."""
-    durations, weights = day.durations.T, day.weights
+    durations = day.durations.T
+    weights = day.weights
     total = durations.sum(axis=1, keepdims=True)
     horizon = day.latest.max() + total
     start = model.variables(durations.shape, cost=weights[:, None] * day.wait_cost, high=horizon - durations)
@@ -70,7 +74,8 @@ def _add_scenarios(model: Model, day: Day, placed: Ints, ahead: Ints, arrival: I
     follows = each(1, start[:, first]), each(-1, start[:, second]), each(big, ahead[first, second])
     model.at_most(big - durations[:, first], *follows)
     for server, capacity in enumerate(day.capacity):
-        big, excused = (horizon - capacity).clip(0), dropped[day.group[server], :, None]
+        big = (horizon - capacity).clip(0)
+        excused = dropped[day.group[server], :, None]
         ends = each(1, start), each(big, placed[server])
         model.at_most(capacity + big - durations, *ends, each(-big, excused))
         if day.overtime_cost[server]:
@@ -90,7 +95,8 @@ def _offer(
     arrival: Ints,
     dropped: Ints,
 ) -> None:
-    day, point = record.day, search.values(variables)
+    day = record.day
+    point = search.values(variables)
     before: Floats = point[ahead].round().sum(axis=0)
     sequences = [
         sorted(jobs, key=before.__getitem__) for jobs in sequences_of(day, point[placed].argmax(axis=0))

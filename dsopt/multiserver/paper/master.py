@@ -10,7 +10,7 @@ from dsopt.arguments import Floats, Ints
 from dsopt.errors import InputError
 from dsopt.multiserver.methods import MOST_COEFFICIENTS
 from dsopt.multiserver.programs.linear import Model, add_assignment, each
-from dsopt.multiserver.scaled_day import Day
+from dsopt.multiserver.scaled_day import ScaledDay
 
 
 def refuse_huge(coefficients: int) -> None:
@@ -21,19 +21,19 @@ def refuse_huge(coefficients: int) -> None:
         )
 
 
-def default_big_m(day: Day) -> Floats:
+def default_big_m(day: ScaledDay) -> Floats:
     """Servers × scenarios: the excess if one server took every job."""
     return (day.durations.sum(axis=0) - day.capacity[:, None]).clip(0)
 
 
-def add_dropped(model: Model, day: Day) -> Ints:
+def add_dropped(model: Model, day: ScaledDay) -> Ints:
     """κ, under (10b)."""
     dropped = model.variables((len(day.allowance), len(day.weights)), binary=True)
     model.within_allowance(day, dropped, day.allowance)
     return dropped
 
 
-def extended_master(day: Day, big_m: Floats) -> tuple[Model, Ints, Ints]:
+def extended_master(day: ScaledDay, big_m: Floats) -> tuple[Model, Ints, Ints]:
     """MP* with these coefficients, and its x and y."""
     refuse_huge(big_m.size * (len(day.mean) + 2))
     model = Model()
@@ -44,17 +44,17 @@ def extended_master(day: Day, big_m: Floats) -> tuple[Model, Ints, Ints]:
     return model, opened, placed
 
 
-def excess_of(day: Day, opened: Floats, placed: Floats) -> Floats:
+def excess_of(day: ScaledDay, opened: Floats, placed: Floats) -> Floats:
     """Servers × scenarios, at the point (x, y)."""
     return placed @ day.durations - (day.capacity * opened)[:, None]
 
 
-def point_of(day: Day, assignment: Ints) -> tuple[Floats, Floats]:
+def point_of(day: ScaledDay, assignment: Ints) -> tuple[Floats, Floats]:
     placed = (assignment == np.arange(len(day.capacity))[:, None]).astype(float)
     return placed.max(axis=1), placed
 
 
-def packs(day: Day, assignment: Ints) -> bool:
+def packs(day: ScaledDay, assignment: Ints) -> bool:
     """Whether the assignment satisfies (9), which ignores idle time."""
     over = excess_of(day, *point_of(day, assignment)) > (day.deadline - day.capacity)[:, None]
     return bool(np.all((over.any(axis=0) if day.joint else over) @ day.weights <= day.allowance))

@@ -15,7 +15,9 @@ class Projection:
     """Finds cuts, and adds to `programs` those that pass the parallel check."""
 
     def __init__(self, record: Record, big_m: Floats, programs: Subproblems) -> None:
-        self._record, self._big_m, self._programs = record, big_m, programs
+        self._record = record
+        self._big_m = big_m
+        self._programs = programs
         self._directions: list[Floats] = []
 
     def cut_relaxation(self) -> None:
@@ -32,7 +34,8 @@ class Projection:
 
     def cut(self, opened: Floats, placed: Floats) -> list[tuple[Floats, float]]:
         """For each chance constraint, the cut that the point breaks the most."""
-        day, cuts = self._record.day, []
+        day = self._record.day
+        cuts = []
         with self._record.timing("projection"):
             # A coefficient that is all but 0 would blow up the cut, and a larger one is as valid.
             big_m = np.maximum(self._big_m, 1e-3)

@@ -23,7 +23,8 @@ class Subproblems:
     """
 
     def __init__(self, record: Record) -> None:
-        self._record, self._day = record, record.day
+        self._record = record
+        self._day = record.day
         model = Model()
         self._opened, self._placed = add_assignment(model, record.day)
         model.variables(1, cost=1.0, high=np.inf if has_recourse_cost(record.day) else 0.0)
@@ -59,7 +60,8 @@ class Subproblems:
     def restrict(self, row: Floats, limit: float) -> None:
         """Add a constraint on (x, y)."""
         self._program.add_rows(row, high=limit)
-        rows, limits = np.vstack([self._small.rows, row]), np.append(self._small.limits, limit)
+        rows = np.vstack([self._small.rows, row])
+        limits = np.append(self._small.limits, limit)
         self._small = self._small._replace(rows=rows, limits=limits)
 
     def excess_row(self, server: int, scenario: int) -> Floats:
@@ -90,7 +92,9 @@ class Subproblems:
         return small_programs.search(program)
 
     def _solve_in_highs(self, cost: Floats, scenarios: Sequence[int]) -> tuple[float, Ints | None]:
-        day, program, key = self._day, self._program, tuple(scenarios)
+        day = self._day
+        program = self._program
+        key = tuple(scenarios)
         # Cuts only raise an optimum, so a solve may stop at any point that is as cheap as the last one was.
         repeated = np.array_equal(cost, self.cost)
         floor = self._floors.get(key, -np.inf) if repeated else -np.inf
@@ -111,7 +115,8 @@ class Subproblems:
         assignment = point[self._placed].argmax(axis=0)
         point[-1] = self._charges.get(assignment.tobytes(), 0.0)
         # Rounding the point can add a tolerance times a large price, which the solver's own bound does not hold.
-        value, proven = float(cost @ point), max(solution.bound, floor)
+        value = float(cost @ point)
+        proven = max(solution.bound, floor)
         value = proven if value > proven + 1e-7 else value
         if repeated:
             self._floors[key] = value

@@ -20,7 +20,9 @@ class Separation:
     def __init__(self, record: Record, separation: str, iis: bool) -> None:
         jobs, scenarios = record.day.durations.shape
         refuse_huge(scenarios * jobs * 10)
-        self._record, self._serverwise, self._iis = record, separation == "serverwise", iis
+        self._record = record
+        self._serverwise = separation == "serverwise"
+        self._iis = iis
         self._known: dict[bytes, float] = {}
         self._groups: dict[str, Timing] = {}
         self._servers: Timings = {}
@@ -28,7 +30,8 @@ class Separation:
 
     def recourse(self, assignment: Ints) -> float:
         """The paper's Δ: the least expected cost of overtime and waiting, or inf."""
-        record, key = self._record, assignment.tobytes()
+        record = self._record
+        key = assignment.tobytes()
         if key not in self._known:
             record.effort["separations"] += 1
             with record.timing("separation"):
@@ -40,7 +43,9 @@ class Separation:
         return self._known[key]
 
     def _solve(self, assignment: Ints) -> Timing:
-        record, day, parts = self._record, self._record.day, []
+        record = self._record
+        day = self._record.day
+        parts = []
         for loads in loads_by_group(day, sequences_of(day, assignment)):
             # With a risk per server, the same jobs on the same server come up in many assignments.
             if (key := repr(loads)) not in self._groups:

@@ -31,7 +31,8 @@ def serverwise(record: Record, loads: Loads, iis: bool, known: Timings) -> Timin
     program, dropped = _choice_of_scenarios(record, allowance)
     for cover in iis_covers(record, loads) if iis else []:
         _add_cover(record, program, cover)
-    best, seen = IMPOSSIBLE, set()
+    best = IMPOSSIBLE
+    seen = set()
     nodes = [(np.zeros(scenarios), np.ones(scenarios))]
     while nodes:
         low, high = nodes[-1]
@@ -109,7 +110,8 @@ def iis_covers(record: Record, loads: Loads) -> list[Flags]:
     scenarios = len(day.weights)
     unpriced = day._replace(overtime_cost=0 * day.overtime_cost, wait_cost=0 * day.wait_cost)
     system = TimingModel(unpriced, loads, np.zeros(scenarios, dtype=bool))
-    matrix, labels = system.matrix()[:, system.high > 0], system.scenario
+    matrix = system.matrix()[:, system.high > 0]
+    labels = system.scenario
     owned = np.flatnonzero(labels >= 0)
     program = LinearProgram()
     multipliers = program.add_columns(np.zeros(len(labels)))

@@ -15,7 +15,8 @@ from dsopt.arguments import Flags, Floats, Ints
 from dsopt.solvers.compiled import kernel
 
 # The search lists all sets of servers, and writes an assignment as one 64-bit number.
-_MOST_SERVERS, _MOST_ASSIGNMENTS = 10, 2**62
+_MOST_SERVERS = 10
+_MOST_ASSIGNMENTS = 2**62
 # About a tenth of a second. Past that, a general solver's bounds are worth their cost.
 MOST_NODES = 5_000_000
 _ROUNDING = 1e-9

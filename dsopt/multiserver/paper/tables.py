@@ -70,7 +70,9 @@ _LAYOUTS: dict[int, dict[str, tuple[str, ...]]] = {
     7: dict.fromkeys(_BOUNDING, ("mp (sec)", "sp (sec)")),
     8: dict.fromkeys(("MP*+SP (MCC)", "MP*+SP"), ("total", "#node")),
 }
-_TIE, _FEWEST_DAYS, _MOST_TRIALS = 0.05, 5, 1_000
+_TIE = 0.05
+_FEWEST_DAYS = 5
+_MOST_TRIALS = 1_000
 _SIZE = ["jobs", "servers", "scenarios"]
 
 

@@ -67,7 +67,9 @@ def _strengthened(record: Record, coefficients: Callable[[], Floats], settings: 
 @in_trusted_units
 def lifted(record: Record, **settings: Any) -> None:
     """MP* without (10a): a kept scenario that an integer point does not fit gets the lifted cut (14)."""
-    day, model, programs = record.day, Model(), Subproblems(record)
+    day = record.day
+    model = Model()
+    programs = Subproblems(record)
     opened, placed = add_assignment(model, day)
     dropped = add_dropped(model, day)
 
@@ -75,7 +77,8 @@ def lifted(record: Record, **settings: Any) -> None:
     def cut_for(server: int, scenario: int) -> Cut:
         switch = dropped[day.group[server], scenario]
         excesses = big_m.largest_excesses(record, programs, server, scenario)
-        always, own = big_m.valid_excess(day, server, scenario, excesses), min(excesses[scenario], 0.0)
+        always = big_m.valid_excess(day, server, scenario, excesses)
+        own = min(excesses[scenario], 0.0)
         record.effort["lifted_cuts"] += 1
         if own == -np.inf or always == -np.inf:  # No plan fits this scenario, or there is no plan at all.
             return Cut([switch], [-1.0], -1.0)

@@ -26,7 +26,9 @@ class _Pass(Record):
         prices: dict[str, Any] = {name: in_units(getattr(true.day, name), unit) for name in _PRICES}
         day = true.day._replace(**prices, cost_unit=true.day.cost_unit * unit)
         super().__init__(day._replace(prices_waiting=bool(day.wait_cost.any())), true.limits)
-        self.effort, self._true, self._unit = true.effort, true, unit
+        self.effort = true.effort
+        self._true = true
+        self._unit = unit
 
     def offer(self, timetable: Timetable, *, ties: bool = False) -> bool:
         self._true.offer(timetable)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, Ints
-from dsopt.multiserver.scaled_day import Day
+from dsopt.multiserver.scaled_day import ScaledDay
 from dsopt.solvers.highs import LinearProgram
 from dsopt.solvers.limits import Limits
 
@@ -32,8 +32,11 @@ class Model:
     """Minimise cost'x over 0 ≤ x ≤ high and rows x ≤ limits. `scenario` labels each row, or holds -1."""
 
     def __init__(self) -> None:
-        self.cost, self.high, self.integer = np.empty(0), np.empty(0), np.empty(0, dtype=bool)
-        self.limits, self.scenario = np.empty(0), np.empty(0, dtype=np.int64)
+        self.cost = np.empty(0)
+        self.high = np.empty(0)
+        self.integer = np.empty(0, dtype=bool)
+        self.limits = np.empty(0)
+        self.scenario = np.empty(0, dtype=np.int64)
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def variables(
@@ -62,7 +65,7 @@ class Model:
         self.at_most(1, (1, variables))
         self.at_most(-1, (-1, variables))
 
-    def within_allowance(self, day: Day, dropped: Ints, allowance: ArrayLike) -> None:
+    def within_allowance(self, day: ScaledDay, dropped: Ints, allowance: ArrayLike) -> None:
         """Cap the weight of the scenarios whose variable in `dropped` is 1. Equal weights are counted."""
         unit = day.weights.max()
         budget = np.asarray(allowance) / unit
@@ -94,7 +97,8 @@ class Model:
             if len(made) % 1000 == 0 and limits.stopped:
                 return search, made
             made.append(search.model.addVar(vtype="B" if binary else "C", ub=high, obj=cost))
-        matrix, terms = self.matrix(), [next(iter(variable.terms)) for variable in made]
+        matrix = self.matrix()
+        terms = [next(iter(variable.terms)) for variable in made]
         for row, limit in enumerate(self.limits):
             if row % 200 == 0 and limits.stopped:
                 break
@@ -104,7 +108,7 @@ class Model:
         return search, made
 
 
-def add_assignment(model: Model, day: Day) -> tuple[Ints, Ints]:
+def add_assignment(model: Model, day: ScaledDay) -> tuple[Ints, Ints]:
     """The paper's x (per server) and y (servers × jobs) with their costs, under (3a) and eligibility."""
     opened = model.variables(len(day.cost), cost=day.cost, binary=True)
     placed = model.variables(day.assign_cost.shape, cost=day.assign_cost, high=day.eligible, binary=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dsopt.arguments import Flags, Floats, Ints
 from dsopt.multiserver.programs.linear import Model, each
-from dsopt.multiserver.scaled_day import Day, Timetable, recourse_cost
+from dsopt.multiserver.scaled_day import ScaledDay, Timetable, recourse_cost
 from dsopt.solvers.limits import Limits
 
 # The jobs of some servers that share a chance constraint.
@@ -30,12 +30,12 @@ IMPOSSIBLE = Timing(None, np.inf, np.inf)
 _UNDECIDED = Timing(None, np.inf, 0.0)
 
 
-def loads_by_group(day: Day, sequences: list[list[int]]) -> list[Loads]:
+def loads_by_group(day: ScaledDay, sequences: list[list[int]]) -> list[Loads]:
     loads = {server: jobs for server, jobs in enumerate(sequences) if jobs}
     return [loads] if day.joint else [{server: jobs} for server, jobs in loads.items()]
 
 
-def combined(day: Day, parts: list[Timing]) -> Timing:
+def combined(day: ScaledDay, parts: list[Timing]) -> Timing:
     """The timings of disjoint sets of servers as one."""
     bound = sum(part.bound for part in parts)
     sequences: list[list[int]] = [[] for _ in day.capacity]
@@ -54,9 +54,10 @@ def combined(day: Day, parts: list[Timing]) -> Timing:
 class TimingModel(Model):
     """`dropped` fixes q, where it is given; otherwise the model chooses it, within the risk."""
 
-    def __init__(self, day: Day, loads: Loads, dropped: Flags | None = None) -> None:
+    def __init__(self, day: ScaledDay, loads: Loads, dropped: Flags | None = None) -> None:
         super().__init__()
-        self.day, self.loads = day, loads
+        self.day = day
+        self.loads = loads
         self._chosen = self.variables(len(day.weights), binary=True, high=float(dropped is None))
         self._excused = np.zeros(len(day.weights)) if dropped is None else dropped.astype(float)
         if dropped is None:
@@ -64,10 +65,13 @@ class TimingModel(Model):
         self._servers = {server: self._add_server(server, jobs) for server, jobs in loads.items()}
 
     def _add_server(self, server: int, jobs: list[int]) -> tuple[Ints, Ints]:
-        day, size = self.day, len(jobs)
-        durations, capacity = day.durations[jobs].T, day.capacity[server]
+        day = self.day
+        size = len(jobs)
+        durations = day.durations[jobs].T
+        capacity = day.capacity[server]
         scenario = np.arange(len(durations))
-        rows, total = scenario[:, None], durations.sum(axis=1)
+        rows = scenario[:, None]
+        total = durations.sum(axis=1)
         latest = np.minimum(day.latest[jobs], day.earliest[jobs].max() + durations.max(axis=0).sum())
         place = self.variables((size, size), binary=True)  # positions × jobs
         arrival = self.variables(size)

@@ -326,5 +326,6 @@ def _look(label: str) -> str:
 
 def _is_sparse(texts: list[str], names: list[str]) -> bool:
     """Whether a row has little but a label and figures: at most two cells, or half of the columns."""
-    filled, columns = sum(map(bool, texts)), sum(map(bool, names))
+    filled = sum(map(bool, texts))
+    columns = sum(map(bool, names))
     return filled < columns and filled <= max(2, columns / 2)

@@ -72,7 +72,8 @@ codecs.register_error(_AS_WESTERN, _as_western)
 
 def _unmarked_utf16(head: bytes) -> str | None:
     """Digits and line ends leave a zero in every second byte."""
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) < max(len(head) / 10, 4 * min(even, odd), 1):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"

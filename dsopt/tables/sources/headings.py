@@ -12,7 +12,8 @@ from dsopt.tables.cells import UNITS, as_text, is_value, listed, name_key, quote
 from dsopt.tables.options import refused
 from dsopt.tables.sources.grid import ONE_COLUMN, Grid
 
-_HEAD_ROWS, _MOST_BLANK_ROWS = 100, 1_100_000
+_HEAD_ROWS = 100
+_MOST_BLANK_ROWS = 1_100_000
 _OTHER_UNITS = re.compile(r"[(\[].*[)\]]|[-–—%#]|[dhmsy]+([-:./ ][dhmsy]+)+|text|date|years?|yrs|kg|cm")
 _LONE_NUMBER = re.compile(r"[-+]?[\d.:' ]+,\d[^,]*|[-+]?\d{1,3}(,\d{3})+(\.\d*)?")
 
@@ -196,7 +197,9 @@ def _on_two_rows(header: Header, head: _Head, place: int, keys: set[str]) -> Hea
         (upper_line, upper), (line, lower) = head[top : top + 2]
         if any(map(is_value, upper + lower)) or not any(map(is_value, head[top + 2][1])):
             continue
-        names, over, spreads = [], "", False
+        names = []
+        over = ""
+        spreads = False
         for above, beneath in zip_longest(upper, lower, fillvalue=""):
             spreads |= bool(beneath and over and above in ("", over))
             over = above or (over if beneath else "")

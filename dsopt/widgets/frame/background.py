@@ -14,7 +14,8 @@ class Background:
         self._lock = threading.RLock()
         self._steps: dict[int, Step] = {}
         self._holds: set[object] = set()
-        self._cancel, self._serving = threading.Event(), 0
+        self._cancel = threading.Event()
+        self._serving = 0
         self._thread: threading.Thread | None = None
         self._follows_cells = False
 
@@ -68,7 +69,8 @@ class Background:
                     self._thread = None
                     return
                 owner, step = next(iter(self._steps.items()))
-                self._cancel, self._serving = threading.Event(), owner
+                self._cancel = threading.Event()
+                self._serving = owner
             try:
                 more = step(self._cancel)
             except BaseException:  # Even a solver's panic must not end the other explorers' work.

@@ -82,7 +82,8 @@ class Control:
         if below < 0 or abs(below - round(below)) > 1e-6:
             low = value - max(math.floor(below), 0) * widget.step
         # The old value must stay inside until the new one is set, or ipywidgets would report a move to the end.
-        widget.min, widget.max = min(low, widget.value), max(high, value, widget.max)
+        widget.min = min(low, widget.value)
+        widget.max = max(high, value, widget.max)
         widget.value = value
         widget.min = low
 
@@ -102,7 +103,9 @@ class Control:
         """The settings that a slider or a short list can be moved to, in order. Other controls have none."""
         if not isinstance(self.widget, _SLIDERS):
             return list(self.options.values()) if self.options and (self.slides or not self.tucked) else []
-        low, high, step = self.widget.min, self.widget.max, self.widget.step
+        low = self.widget.min
+        high = self.widget.max
+        step = self.widget.step
         steps = math.ceil((high - low) / step - 1e-9)
         places = [*range(0, steps, math.ceil(steps / _MOST_STOPS) or 1), steps]
         return [self.decode(min(low + place * step, high)) for place in places]

@@ -19,7 +19,10 @@ _COARSE = 9
 _FINE = 25
 # In pixels: the picture, the edges of the plot in it, and an average letter.
 _WIDTH, _HEIGHT = 320, 286
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 304, 54, 236
+_LEFT = 52
+_RIGHT = 304
+_TOP = 54
+_BOTTOM = 236
 _LETTER_WIDTH = 5.8
 
 
@@ -133,7 +136,9 @@ def _series(
     across: svg.Scale,
     up: svg.Scale,
 ) -> list[str]:
-    path, dots, pen = [], [], "M"
+    path = []
+    dots = []
+    pen = "M"
     for setting, reading in points.items():
         fact = reading.facts.get(name)
         if fact is None or not math.isfinite(fact.value):

@@ -9,8 +9,13 @@ from dsopt.arguments import Floats
 from dsopt.plots.style import BLUE, GREY, ORANGE, PURPLE, RED
 from dsopt.widgets.frame import svg
 
-_WIDTH, _LEFT, _RIGHT, _TOP = 1100, 130, 1085, 50
-_TALLEST_ROW, _ALL_ROWS, _TEXT_HEIGHT = 20, 300, 13
+_WIDTH = 1100
+_LEFT = 130
+_RIGHT = 1085
+_TOP = 50
+_TALLEST_ROW = 20
+_ALL_ROWS = 300
+_TEXT_HEIGHT = 13
 
 
 @dataclass(frozen=True)

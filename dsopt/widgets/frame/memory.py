@@ -9,7 +9,8 @@ Value = TypeVar("Value")
 
 class Memory(Generic[Value]):
     def __init__(self, size: int) -> None:
-        self._size, self._lock = size, threading.Lock()
+        self._size = size
+        self._lock = threading.Lock()
         self._values: dict[Hashable, Value] = {}
 
     def recall(self, key: Hashable) -> Value | None:

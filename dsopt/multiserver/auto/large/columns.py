@@ -20,7 +20,7 @@ from dsopt.multiserver.auto.large.relaxation import DEAREST, least_means
 from dsopt.multiserver.auto.patterns import culprits, pattern_counts
 from dsopt.multiserver.auto.server_sets import twin_labels
 from dsopt.multiserver.record import Record
-from dsopt.multiserver.scaled_day import Day, fits_alone, only_servers_cost
+from dsopt.multiserver.scaled_day import ScaledDay, fits_alone, only_servers_cost
 from dsopt.solvers.highs import LinearProgram
 from dsopt.solvers.limits import Limits
 
@@ -35,7 +35,7 @@ _QUICK_JOBS = 22
 _STEPS_PER_SECOND = 2e10
 
 
-def worth_pricing(day: Day, limits: Limits) -> bool:
+def worth_pricing(day: ScaledDay, limits: Limits) -> bool:
     """Whether the day is too large to be quick for the exact search, yet an exact pricing might end in time."""
     if len(day.mean) <= _QUICK_JOBS:
         return False
@@ -58,18 +58,25 @@ class Columns:
     def __init__(self, record: Record, limits: Limits) -> None:
         # Only a cut without prices can show that there is no plan.
         day = self._day = record.day if record.cost < np.inf else without_extras(record.day)
-        self._record, self._limits, self._random = record, limits, np.random.default_rng(limits.seed)
+        self._record = record
+        self._limits = limits
+        self._random = np.random.default_rng(limits.seed)
         self._kind = twin_labels(day)
         self._examples = np.unique(self._kind, return_index=True)[1]
-        self._fits, self._extra, self._least = fits_alone(day), extra_prices(day), least_means(day)
-        self._pricer, self._culprits = Pricer(day, limits), culprits(day)
+        self._fits = fits_alone(day)
+        self._extra = extra_prices(day)
+        self._least = least_means(day)
+        self._pricer = Pricer(day, limits)
+        self._culprits = culprits(day)
         self._subset = np.full(len(self._examples), float(_FIRST_SUBSET))
         self._columns: list[tuple[int, Ints]] = []
         self._seen: set[tuple[int, bytes]] = set()
         self._shares = np.zeros(0)
         self.cuts: list[Cut] = []
 
-        jobs, kinds, cost = len(day.mean), len(self._examples), np.minimum(day.cost, DEAREST)
+        jobs = len(day.mean)
+        kinds = len(self._examples)
+        cost = np.minimum(day.cost, DEAREST)
         dearest = cost.max() + min(self._extra.max() + day.overtime_cost.max() * day.mean.max(), DEAREST)
         self._program = LinearProgram(presolve="off", simplex_strategy=4)
         self._program.add_columns(cost, 0.0, 1.0)
@@ -86,7 +93,8 @@ class Columns:
     def converge(self) -> None:
         """Add patterns by guesses, until they stop helping."""
         for effort in _EFFORTS:
-            value, stalls = np.inf, 0
+            value = np.inf
+            stalls = 0
             while stalls < 3 and (duals := self._solve()) is not None:
                 stalls = stalls + 1 if duals.value >= value * (1 - _PROGRESS) - 1e-9 else 0
                 value = duals.value
@@ -94,12 +102,15 @@ class Columns:
 
     def prove(self) -> None:
         """Price exactly, in turn with guesses, for as long as that could raise the bound."""
-        day, record, priced = self._day, self._record, not only_servers_cost(self._day)
+        day = self._day
+        record = self._record
+        priced = not only_servers_cost(self._day)
         while not record.settled and (duals := self._solve()) is not None:
             need = duals.prices.sum() * (1 - ROUNDING) - duals.per_blame * day.allowance[0] * (1 + ROUNDING)
             if least_cost(day, Cut(need, duals.worth[self._kind], priced)) <= record.bound * (1 + 1e-9):
                 return
-            worth, added = np.zeros(len(self._examples)), 0
+            worth = np.zeros(len(self._examples))
+            added = 0
             for kind, server in enumerate(self._examples):
                 net = duals.prices - self._extra[server]
                 jobs = self._in_order(np.flatnonzero(self._fits[server] & (net > 0)), -day.mean)
@@ -121,8 +132,10 @@ class Columns:
 
     def dive(self) -> Ints:
         """An assignment from fixing the most used patterns, one after another. A job that is left out has -1."""
-        day, fixed = self._day, list[int]()
-        assignment, free = np.full(len(day.mean), -1), np.argsort(day.cost, kind="stable").tolist()
+        day = self._day
+        fixed = list[int]()
+        assignment = np.full(len(day.mean), -1)
+        free = np.argsort(day.cost, kind="stable").tolist()
         while (assignment < 0).any() and self._solve() is not None:
             before = len(fixed)
             for column in np.argsort(-self._shares).tolist():
@@ -144,20 +157,24 @@ class Columns:
         return assignment
 
     def _solve(self) -> _Duals | None:
-        solution, jobs = self._program.solve(self._limits), len(self._day.mean)
+        solution = self._program.solve(self._limits)
+        jobs = len(self._day.mean)
         if solution.duals is None or solution.x is None:
             return None
         self._record.effort["rounds"] += 1
-        self._shares, duals = solution.x[self._first :], solution.duals
+        self._shares = solution.x[self._first :]
+        duals = solution.duals
         per_blame = max(-duals[-1], 0.0) / self._day.allowance[0] * self._day.joint
         return _Duals(solution.bound, duals[:jobs].clip(0), per_blame, (-duals[jobs:-1]).clip(0))
 
     def _guess(self, duals: _Duals, effort: int) -> int:
         """Search some jobs for each kind: those of a pattern in use, and as many others as the effort allows."""
-        day, added = self._day, 0
+        day = self._day
+        added = 0
         used = [self._columns[column] for column in np.flatnonzero(self._shares > 1e-6)]
         for kind, server in enumerate(self._examples):
-            net, luck = duals.prices - self._extra[server], self._random.random(len(day.mean))
+            net = duals.prices - self._extra[server]
+            luck = self._random.random(len(day.mean))
             if own := [members for other, members in used if other == kind]:
                 luck[own[self._random.integers(len(own))]] = 0.0
             # Jobs whose price is high for their length are the likeliest to help.
@@ -186,13 +203,16 @@ class Columns:
         return jobs[np.lexsort((ties[jobs], self._day.earliest[jobs]))]
 
     def _add(self, kind: int, patterns: list[Ints]) -> int:
-        day, server, before = self._day, self._examples[kind], len(self._columns)
+        day = self._day
+        server = self._examples[kind]
+        before = len(self._columns)
         for members in map(np.sort, patterns):
             if (key := (int(kind), members.tobytes())) in self._seen:
                 continue
             self._seen.add(key)
             self._columns.append((kind, members))
-            finish, own = np.zeros(len(day.weights)), np.zeros(len(day.mean), dtype=bool)
+            finish = np.zeros(len(day.weights))
+            own = np.zeros(len(day.mean), dtype=bool)
             for job in members:
                 finish = np.maximum(finish, day.earliest[job]) + day.durations[job]
             own[members] = day.joint

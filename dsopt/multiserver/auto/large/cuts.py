@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsopt.arguments import Floats
-from dsopt.multiserver.scaled_day import Day
+from dsopt.multiserver.scaled_day import ScaledDay
 
 _MOST_STATES = 2_000
 # A sum of many terms may be off by this share of their sizes.
@@ -29,12 +29,12 @@ class Cut(NamedTuple):
     priced: bool = False
 
 
-def extra_prices(day: Day) -> Floats:
+def extra_prices(day: ScaledDay) -> Floats:
     """Servers × jobs: the assignment cost beyond the job's cheapest, which every plan pays."""
     return day.assign_cost - day.assign_cost.min(axis=0)
 
 
-def without_extras(day: Day) -> Day:
+def without_extras(day: ScaledDay) -> ScaledDay:
     """The day with each job at its cheapest price, and with no price on overtime or waiting."""
     return day._replace(
         assign_cost=np.tile(day.assign_cost.min(axis=0), (len(day.cost), 1)),
@@ -44,21 +44,23 @@ def without_extras(day: Day) -> Day:
     )
 
 
-def least_cost(day: Day, cut: Cut) -> float:
+def least_cost(day: ScaledDay, cut: Cut) -> float:
     """No plan costs less than this. It is inf if there can be no plan."""
-    costs, worths = np.zeros(1), np.zeros(1)
+    costs = np.zeros(1)
+    worths = np.zeros(1)
     for cost, worth in zip(day.cost, cut.worth * (1 + ROUNDING), strict=True):
-        costs, worths = (
-            np.append(costs, costs + cost),
-            np.append(worths, np.minimum(worths + worth, cut.need)),
-        )
+        costs = np.append(costs, costs + cost)
+        worths = np.append(worths, np.minimum(worths + worth, cut.need))
         order = np.lexsort((-worths, costs))
-        costs, worths = costs[order], worths[order]
+        costs = costs[order]
+        worths = worths[order]
         better = np.append(True, worths[1:] > np.maximum.accumulate(worths)[:-1])
-        costs, worths = costs[better], worths[better]
+        costs = costs[better]
+        worths = worths[better]
         if len(costs) > _MOST_STATES:
             # Two neighbours become one with the best of both, which can only lower the bound.
-            costs, worths = costs[::2], np.append(worths[1::2], worths[-1:])[: (len(worths) + 1) // 2]
+            costs = costs[::2]
+            worths = np.append(worths[1::2], worths[-1:])[: (len(worths) + 1) // 2]
     short = np.maximum(cut.need - worths, 0.0)
     extra = short if cut.priced else np.where(short > 0, np.inf, 0.0)
     return float((costs + extra).min() + day.assign_cost.min(axis=0).sum())

@@ -11,7 +11,7 @@ from dsopt.multiserver.auto.local import LocalSearch
 from dsopt.multiserver.auto.patterns import within_reach
 from dsopt.multiserver.auto.server_sets import release_times
 from dsopt.multiserver.record import Record
-from dsopt.multiserver.scaled_day import Day
+from dsopt.multiserver.scaled_day import ScaledDay
 from dsopt.solvers.limits import Limits
 
 
@@ -39,10 +39,11 @@ def refute_late_jobs(record: Record, limits: Limits) -> None:
             return
 
 
-def _from_time(day: Day, release: float) -> Day:
+def _from_time(day: ScaledDay, release: float) -> ScaledDay:
     """The rest of the day, with only the jobs that cannot start sooner, and with no prices or waiting limits."""
     late = day.earliest >= release
-    count, servers = int(late.sum()), len(day.capacity)
+    count = int(late.sum())
+    servers = len(day.capacity)
     return day._replace(
         durations=day.durations[late],
         capacity=(day.capacity - release).clip(0),

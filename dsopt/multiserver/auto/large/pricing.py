@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from dsopt.arguments import Flags, Floats, Ints
 from dsopt.multiserver.auto.patterns import by_culprit, culprits
 from dsopt.multiserver.auto.play_server import Records, inner_kernel, record_type, vector_kernel
-from dsopt.multiserver.scaled_day import ANY_KIND, Day
+from dsopt.multiserver.scaled_day import ANY_KIND, ScaledDay
 from dsopt.solvers.limits import Limits
 
 Singles = NDArray[np.float32]
@@ -117,7 +117,8 @@ def _charge(
     weights: Singles, jobs: Records, path: Records, size: int, finish: Singles, risk: np.float32, terms: Terms
 ) -> np.floating:
     """What the set of the first `size` jobs on the path is charged. Adding a job never lowers it."""
-    deadline, capacity = np.float32(terms.deadline), np.float32(terms.capacity)
+    deadline = np.float32(terms.deadline)
+    capacity = np.float32(terms.capacity)
     blame = overtime = zero = np.float32(0)
     if terms.per_blame > 0:
         for level in range(size):
@@ -145,7 +146,8 @@ def _descend(
     deadline = np.float32(terms.deadline)
     zero = np.float32(0)
     while depth >= 0 and plays > 0:
-        node, child = path[depth], path[depth + 1]
+        node = path[depth]
+        child = path[depth + 1]
         if node.tried == node.length:
             depth -= 1
             continue
@@ -170,7 +172,8 @@ def _descend(
         in_turn = node.job == number - 1 or not job.follows_twin
         if in_turn and hope - node.charge > best:
             plays -= 1
-            before, finish = finishes[depth], finishes[depth + 1]
+            before = finishes[depth]
+            finish = finishes[depth + 1]
             own = durations[row]
             arrival = job.earliest
             risk = zero
@@ -264,9 +267,9 @@ class SetSearch:
 
 
 class Pricer:
-    """The search for the servers of a `Day`."""
+    """The search for the servers of a `ScaledDay`."""
 
-    def __init__(self, day: Day, limits: Limits) -> None:
+    def __init__(self, day: ScaledDay, limits: Limits) -> None:
         self._day = day
         order, stretches = by_culprit(day, culprits(day))
         self._search = SetSearch(day.durations[:, order], day.weights[order], limits)

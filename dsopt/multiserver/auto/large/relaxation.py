@@ -12,17 +12,18 @@ from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.auto.large.cuts import ROUNDING, Cut, extra_prices, least_cost, without_extras
 from dsopt.multiserver.auto.server_sets import hours_needed
 from dsopt.multiserver.programs.linear import Model, each
-from dsopt.multiserver.scaled_day import Day, fits_alone, only_servers_cost
+from dsopt.multiserver.scaled_day import ScaledDay, fits_alone, only_servers_cost
 from dsopt.solvers.limits import Limits
 
 # In the day's units. A linear program sees no higher price, as it would lose the small ones.
 DEAREST = 1e6
 
 
-def least_means(day: Day) -> Floats:
+def least_means(day: ScaledDay) -> Floats:
     """Servers × jobs: the job's mean over its shortest scenarios, leaving out the server's risk."""
     order = np.argsort(day.durations, axis=1)
-    rising, reached = np.take_along_axis(day.durations, order, axis=1), np.cumsum(day.weights[order], axis=1)
+    rising = np.take_along_axis(day.durations, order, axis=1)
+    reached = np.cumsum(day.weights[order], axis=1)
     means = {}
     for allowance in np.unique(day.allowance):
         kept = 1 - allowance
@@ -34,9 +35,11 @@ def least_means(day: Day) -> Floats:
 class _Relaxation(Model):
     """Its last rows are, in order: each job is placed, each server's hours, its overtime, and all hours."""
 
-    def __init__(self, day: Day) -> None:
+    def __init__(self, day: ScaledDay) -> None:
         super().__init__()
-        self.day, self.fits, self.least = day, fits_alone(day), least_means(day)
+        self.day = day
+        self.fits = fits_alone(day)
+        self.least = least_means(day)
         self.hours, self.needed = hours_needed(day)
         self.opened = opened = self.variables(len(day.cost), cost=day.cost, binary=True)
         self.placed = placed = self.variables(self.fits.shape, cost=extra_prices(day), high=self.fits)
@@ -52,7 +55,8 @@ class _Relaxation(Model):
         self.at_most(-self.needed, (-self.hours, opened))
 
     def bound(self, limits: Limits) -> float:
-        day, (servers, jobs) = self.day, self.fits.shape
+        day = self.day
+        (servers, jobs) = self.fits.shape
         cuts = [Cut(need * (1 - ROUNDING), row) for row, need in zip(self.hours, self.needed, strict=True)]
         bound = max(least_cost(day, cut) for cut in cuts)
         if bound == np.inf or limits.stopped:
@@ -70,7 +74,7 @@ class _Relaxation(Model):
         return max(bound, least_cost(day, Cut(need, worth, not only_servers_cost(day))))
 
 
-def hours_bound(day: Day, limits: Limits) -> float:
+def hours_bound(day: ScaledDay, limits: Limits) -> float:
     """No plan costs less. It is inf if there is no plan."""
     variants = [day] if only_servers_cost(day) else [without_extras(day), day]
     return max(
@@ -78,7 +82,7 @@ def hours_bound(day: Day, limits: Limits) -> float:
     )
 
 
-def relaxed_plan(day: Day, limits: Limits) -> Ints | None:
+def relaxed_plan(day: ScaledDay, limits: Limits) -> Ints | None:
     """The relaxation's cheapest assignment, as a starting point."""
     if limits.stopped:
         return None
