@@ -83,7 +83,7 @@ def day_of(problem: Problem) -> ScaledDay:
         max_wait = np.minimum(max_wait, problem.max_wait)
     jobs = np.lexsort((problem.durations.std, latest + max_wait, problem.earliest))
     risk = np.full(1 if problem.joint else problem.servers, problem.risk)
-    return Day(
+    return ScaledDay(
         durations=np.ascontiguousarray(samples.T[jobs] / time_unit),
         weights=weights,
         capacity=capacity / time_unit,
