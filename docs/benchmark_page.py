@@ -27,7 +27,8 @@ SECTIONS = {
     "multiserver.risk_per_room multiserver.joint_thirty_jobs multiserver.joint_forty_jobs mdp.tables "
     "coupled.small_queues coupled.small_cancellations coupled.small_others coupled.large "
     "coupled.relaxation coupled.decision coupled.scale bookings.clinics "
-    "queueing.proofs",
+    "bounds.feasible_sets queueing.proofs queueing.aha queueing.network_simulation queueing.network_proof "
+    "queueing.shifts",
     "Working with dsopt": "widgets.redraw widgets.browser app.overhead first_use.compiling",
 }
 PLOTTED = ("bounds.sparse", "bounds.interval", "bounds.large_sdp", "bounds.networks", "queueing.stages")

@@ -24,8 +24,9 @@ SECTIONS = {
     "Queueing": "docs/queueing notebooks/papers/queueing docs/queueing-networks notebooks/staff_a_network",
     "Your own research": "docs/formulate docs/comparing notebooks/your_own_method docs/saving docs/batch",
     "Teaching": "docs/explorers notebooks/explore docs/teaching notebooks/course/exercises/*",
-    "Planning from your data": "docs/app docs/files docs/history docs/planning notebooks/plan_your_day docs/rooms docs/week "
-    "notebooks/plan_your_rooms docs/bookings docs/ledger notebooks/plan_your_bookings docs/backtest data/README",
+    "Planning from your data": "docs/app docs/files docs/history docs/planning notebooks/plan_your_day "
+    "docs/rooms docs/week notebooks/plan_your_rooms docs/bookings docs/ledger notebooks/plan_your_bookings "
+    "docs/backtest data/README",
     "Reference": "docs/api reference/index docs/benchmarks docs/architecture docs/adding-a-method",
 }
 _WIDGET = "application/vnd.jupyter.widget-view+json"
