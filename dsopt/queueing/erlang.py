@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dsopt.arguments import Floats, Ints, require_type
+from dsopt.arguments import Flags, Floats, Ints, require_type
 from dsopt.errors import InputError
 from dsopt.queueing.evaluate import simulate
 from dsopt.queueing.network import Network, work_of
@@ -114,7 +114,7 @@ def _rule(
 ) -> Callable[[float], Ints]:
     """The staffing for each level of a standard."""
 
-    def misses(servers: Ints, level: float) -> Floats:
+    def misses(servers: Ints, level: float) -> Flags:
         chance = chance_of_waiting(servers, slots.loads)
         relative_wait = chance / (servers - slots.loads)
         figures = dict(zip(_STANDARDS, (relative_wait * service, relative_wait, chance), strict=True))

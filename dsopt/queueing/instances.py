@@ -75,7 +75,7 @@ def emergency_department(*, days: int = 100, target: float = 85, seed: int = 0) 
     network = Network.sample(
         Rates([count / 60 for count in _PATIENTS], 60),
         {name: stats.gamma(2, scale=minutes / 2) for name, (minutes, _) in _STATIONS.items()},
-        _ROUTING,  # type: ignore[arg-type]
+        _ROUTING,
         entry={"triage": 0.9, "doctor": 0.1},
         replicates=as_count("days", days),
         seed=seed,

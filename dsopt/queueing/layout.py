@@ -86,7 +86,7 @@ def in_station_order(name: str, value: object, stations: int, names: Names, miss
 
 def _as_routing(routing: RoutingLike, stations: int, names: Names) -> Floats:
     if hasattr(routing, "columns"):  # A DataFrame, with a row for each station that jobs come from.
-        routing = routing.to_dict("index")  # type: ignore[union-attr, assignment]
+        routing = routing.to_dict("index")  # type: ignore[union-attr]
     if isinstance(routing, Mapping):
         rows = [[0.0] * stations] * stations
         for key, row in routing.items():
@@ -189,8 +189,8 @@ class Layout:
 
     def require_matched(self, sent: Floats | Ints, counted: str) -> None:
         """Refuse an assembly at which some parts would wait for ever. `counted` says what `sent` counts."""
-        for station in np.flatnonzero(self.joins):
-            feeders = np.flatnonzero(self.links[:, station])
+        for station in np.flatnonzero(self.joins).tolist():
+            feeders = np.flatnonzero(self.links[:, station]).tolist()
             if len(feeders) and np.ptp(sent[feeders, station]) > 1e-8 * sent[feeders, station].min():
                 listed = ", ".join(f"{sent[row, station]:g} from {self.label(row)}" for row in feeders)
                 raise InputError(
@@ -213,8 +213,8 @@ class Layout:
 
     def _require_way_out(self) -> None:
         can_leave = _spread(self.leaving > 0, _square(self.links).T)
-        trapped = np.flatnonzero(self.links.any(axis=0) & ~can_leave[:-1])
-        if len(trapped):
+        trapped = np.flatnonzero(self.links.any(axis=0) & ~can_leave[:-1]).tolist()
+        if trapped:
             raise InputError(
                 f"A job can never leave once it is at {' or '.join(map(self.label, trapped))}: routing always sends "
                 "it on from there. Let one of those rows sum to less than 1."
@@ -279,7 +279,7 @@ def draw_routes(layout: Layout, jobs: int, streams: Sequence[np.random.Generator
     sent = np.zeros(layout.chances.shape, np.int64)
     served = np.zeros(len(streams), np.int64)
     while (due := np.append(layout.visits_given(sent), jobs) - served).any():
-        for row in np.flatnonzero(due):
+        for row in np.flatnonzero(due).tolist():
             if layout.splits[row]:
                 taken = np.full(due[row], EVERYWHERE)
                 sent[row] += due[row] * layout.links[row]

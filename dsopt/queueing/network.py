@@ -1,6 +1,6 @@
 """A network of stations and the sample paths on which it is run."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -276,7 +276,7 @@ def as_station_buffers(name: str, value: object, stations: int, names: Names) ->
 def _stations_in(routing: RoutingLike, names: Iterable[str] | None) -> int:
     """The number of stations, for one source that serves them all."""
     sized = routing if names is None else names
-    return len(sized) if hasattr(sized, "__len__") else 1
+    return len(sized) if isinstance(sized, Sized) else 1
 
 
 def _end_to_end(name: str, value: ArrayLike, counts: Ints, *, nonnegative: bool = False) -> Floats:

@@ -1,7 +1,7 @@
 """Where the times of a sample path come from: a distribution, a record of past times, or one number."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, TypeAlias, cast, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,10 +41,10 @@ def is_distribution(source: object) -> bool:
 def labelled_sources(services: SourcesLike, count: int) -> dict[Hashable, SourceLike]:
     """The sources under their keys, column headings or places. A single source is repeated `count` times."""
     if is_distribution(services) or not np.iterable(services):
-        return dict.fromkeys(range(count), services)  # type: ignore[arg-type]
+        return dict.fromkeys(range(count), cast(SourceLike, services))
     if not hasattr(services, "items"):
-        return dict(enumerate(services))  # type: ignore[arg-type]
-    columns = list(services.items())
+        return dict(enumerate(services))
+    columns = list(cast(Mapping[Hashable, SourceLike], services).items())
     labelled = dict(columns)
     # A table may repeat a heading. Its columns are then known by their places alone.
     return labelled if len(labelled) == len(columns) else dict(enumerate(column for _, column in columns))

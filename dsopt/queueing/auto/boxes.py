@@ -212,7 +212,9 @@ def next_probes(
     corner, slope = scratch
     size = len(corner)
     state = 2 * size
-    found = waits = np.int64(0)
+    # Typed as 64-bit from the start: a literal 0 would make Numba compile the steps twice.
+    found: int = np.int64(0)  # type: ignore[assignment]
+    waits = found
     for _ in range(_STEPS):
         if height == 0 or height == len(stack) or found == len(probes) or waits == len(waiting):
             break

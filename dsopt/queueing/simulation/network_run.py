@@ -86,7 +86,7 @@ def why_stuck(staffed: Staffed, outcome: Outcome) -> str:
     stations = run.wiring.stations[:-1]
     deserted = np.flatnonzero((stations["on_duty"] == 0) & (stations["started"] < network.visits[path]))
     if len(deserted):
-        listed = " or ".join(map(layout.label, deserted))
+        listed = " or ".join(map(layout.label, deserted.tolist()))
         return f"Jobs can never leave: nobody is on the last shift of {listed}, and jobs are still to be served there."
     waits = "; ".join(
         f"{layout.label(source)} is blocked by {layout.label(target)}" for source, target in _blockings(run)

@@ -81,13 +81,14 @@ def _of_line(line: Line, capacities: Capacities, measure: int) -> Gradient:
 
     shape = (line.stages, line.jobs)
     events = EventTimes(np.empty(shape), np.empty(shape))
-    counted = {SYSTEM_TIME: np.s_[-1, :], PACE: np.s_[-1, -1]}.get(measure, np.s_[measure, :])
+    stage = -1 if measure in (SYSTEM_TIME, PACE) else measure
+    first_counted = -1 if measure == PACE else 0
     flows = np.zeros((2, line.stages))
     gaps = np.zeros(line.stages)
     for path in staffed_paths(line, capacities):
         play(path, events)
         demand = np.zeros(shape)
-        demand[counted] = 1 / line.arrivals.size
+        demand[stage, first_counted:] = 1 / line.arrivals.size
         flows += trace_flows(path, events, demand)
         gaps += (events.leave[:, -1] - events.leave[:, 0]) / max(line.jobs - 1, 1) / line.replicates
     # A blocked job waits for a place, and that place for a server of the next stage: the flow crosses both.
