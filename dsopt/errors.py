@@ -108,7 +108,7 @@ class Finding(str):
 
     def but(self, **changes: object) -> "Finding":
         """A copy with some fields changed."""
-        return Finding(**(vars(self) | changes))
+        return Finding(**(vars(self) | changes))  # type: ignore[arg-type]
 
     def on_a_page(
         self, labels: Mapping[str, str], shown: Callable[[str, object], str] = lambda _, value: f"“{value}”"

@@ -60,7 +60,7 @@ class Form(ipywidgets.VBox):
             if name not in overridden:
                 values[name], said = field.read(values)
                 notes += said
-        proposed = [said for table_step in self.steps.values() if (said := table_step.proposals())]
+        proposed = [text for table_step in self.steps.values() if (text := table_step.proposals())]
         return Inputs(tables, values, [*self._not_loaded, *notes], proposed)
 
     def put(self, values: Mapping[str, object]) -> list[str]:

@@ -181,7 +181,7 @@ class PlannerPage(ipywidgets.VBox):
         made = self._on_show()
 
         def work(run: Run) -> str:
-            check = made.plan.backtest(later)
+            check = made.plan.backtest(later)  # type: ignore[arg-type]  # Each plan takes its own kind.
             run.search_is_over()
             handout = completed(made.plan.handout(), made.date, check)
             downloads = self._downloads(made, handout)

@@ -53,9 +53,11 @@ def plot_network(
     for station, text in enumerate(_station_texts(network, run)):
         frame = {"edgecolor": RED, "linewidth": 3} if station == bottleneck else {"edgecolor": GREY}
         box = {"boxstyle": "round,pad=0.45", "facecolor": _BUSY(float(run.utilization[station])), **frame}
-        boxes.append(ax.text(*places[station], text, ha="center", va="center", size=size, bbox=box))
+        x, y = places[station]
+        boxes.append(ax.text(x, y, text, ha="center", va="center", size=size, bbox=box))
     door = {"boxstyle": "round", "facecolor": "white", "edgecolor": "none"}
-    boxes.append(ax.text(*places[-1], "arrivals", ha="center", va="center", size=size, bbox=door))
+    x, y = places[-1]
+    boxes.append(ax.text(x, y, "arrivals", ha="center", va="center", size=size, bbox=door))
     for source, target in np.argwhere(layout.links):
         if source != target:
             bend = _bend(ax, places, source, target)

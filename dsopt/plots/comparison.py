@@ -1,6 +1,6 @@
 """Pictures of a comparison of methods."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from itertools import cycle
 
 import numpy as np
@@ -57,7 +57,7 @@ def plot_gap_against_time(study: Study, *, proven: bool = False, ax: Axes | None
     return ax
 
 
-def _draw_steps(ax: Axes, curves: dict[Hashable, tuple[ArrayLike, ArrayLike]]) -> None:
+def _draw_steps(ax: Axes, curves: Mapping[Hashable, tuple[ArrayLike, ArrayLike]]) -> None:
     looks = zip(curves.values(), cycle(PALETTE), cycle(_DASHES))
     lines = [
         ax.step(*curve, where="post", color=colour, ls=dashes, lw=2)[0] for curve, colour, dashes in looks

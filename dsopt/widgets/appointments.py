@@ -76,7 +76,7 @@ def _solve(
     mean, std = np.full(people, 120 / people), 40 / people
     cov = std**2 * correlation ** np.abs(order[:, None] - order)
     blocks = [order[first : first + block_size].tolist() for first in order[::block_size]]
-    known = {
+    known: dict[str, dsopt.PartialCorrelation | dsopt.MeanVariance | dsopt.MeanCovariance] = {
         "blocks": dsopt.PartialCorrelation(mean, cov, blocks),
         "variances": dsopt.MeanVariance(mean, std, nonnegative=False),  # The same support as the others.
         "everything": dsopt.MeanCovariance(mean, cov),

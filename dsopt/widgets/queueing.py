@@ -102,6 +102,7 @@ def _formula(answer: _Answer, settings: Settings) -> str:
 
 def _draw(figure: Figure, answer: _Answer, previous: _Answer | None) -> None:
     line, bounds = panels(figure, (0.06, 0.56), (0.64, 0.985))
+    assert isinstance(answer.problem.line, queueing.Line)
     plot_line(answer.problem.line, np.asarray(answer.result.servers), ax=line)
     if previous:
         before = np.asarray(previous.result.servers)[: answer.problem.line.stages]
