@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 from numpy.typing import ArrayLike
 
-from dsopt.arguments import as_choice
+from dsopt.arguments import Floats, as_choice
 from dsopt.errors import InputError
 from dsopt.estimate import quantiles
 from dsopt.multiserver.evaluate import PlanLike, check_plan, evaluate
@@ -23,6 +23,10 @@ _MINUTES = {"h": 60.0, "min": 1.0, "s": 1 / 60}
 _UNIT_NAMES = {"h": "hours", "min": "minutes", "s": "seconds"}
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440)
 _LONGEST_LABEL = 28
+# Heights are in rows, of one job each. A server's band is this much higher than its jobs, half above and half below.
+_PADDING = 0.6
+# A closing line stops this far short of its band's edges, so that two servers' lines do not run together.
+_CLOSING_INSET = 0.15
 
 
 def plot_gantt(
@@ -52,22 +56,9 @@ def plot_gantt(
     used = [server for server, jobs in enumerate(sequences) if jobs]
     closings = problem.capacity[used]
     right = 1.04 * max(late.max(), closings[np.isfinite(closings)].max(initial=0)) or 1.0
-    ax = axes_or_new(ax, (9.0, 1.7 + 0.26 * (problem.size + 0.6 * len(used))))
+    ax = axes_or_new(ax, (9.0, 1.7 + 0.26 * (problem.size + _PADDING * len(used))))
 
-    rows = np.empty(problem.size)
-    middles = []
-    top = 0.0
-    for shade, server in enumerate(used):
-        size = len(sequences[server])
-        rows[sequences[server]] = top + 0.8 + np.arange(size)
-        middles.append(top + 0.3 + size / 2)
-        if shade % 2 == 0:
-            ax.axhspan(top, top + size + 0.6, color="black", alpha=0.045, linewidth=0)
-        if np.isfinite(problem.capacity[server]):
-            ax.vlines(
-                problem.capacity[server], top + 0.15, top + size + 0.45, color=RED, linewidth=2.2, zorder=5
-            )
-        top += size + 0.6
+    rows, height = _draw_servers(ax, problem, sequences, servers_named)
     latest = right if problem.latest is None else np.minimum(problem.latest, right)
     ax.hlines(rows, problem.earliest, latest, color=GREY, linewidth=1, linestyle=":", zorder=1)
     ax.hlines(rows, begin, finish, color=SKY, linewidth=11, zorder=2)
@@ -77,13 +68,37 @@ def plot_gantt(
     ax.set_yticks(rows, jobs_named)
     ax.tick_params(axis="y", length=0, pad=6)
     ax.grid(False, axis="y")
-    for server, middle in zip(used, middles, strict=True):
-        ax.text(1.01, middle, servers_named[server], transform=ax.get_yaxis_transform(), va="center")
-    ax.set(xlim=(0, right), ylim=(top, 0), ylabel="Job, in service order")
+    ax.set(xlim=(0, right), ylim=(height, 0), ylabel="Job, in service order")
     if opening is None:
         ax.set_xlabel(f"Time since opening ({_UNIT_NAMES[unit]})")
     else:
         _show_clock(ax, opening, _MINUTES[unit], right)
+    _show_key(ax)
+    return ax
+
+
+def _draw_servers(
+    ax: Axes, problem: Problem, sequences: list[list[int]], names: list[str]
+) -> tuple[Floats, float]:
+    """A band for each server in use, with its name and closing time. Returns each job's row, and the whole height."""
+    rows = np.empty(problem.size)
+    used = [(server, jobs) for server, jobs in enumerate(sequences) if jobs]
+    top = 0.0
+    for band, (server, jobs) in enumerate(used):
+        bottom = top + len(jobs) + _PADDING
+        rows[jobs] = top + (_PADDING + 1) / 2 + np.arange(len(jobs))
+        if band % 2 == 0:
+            ax.axhspan(top, bottom, color="black", alpha=0.045, linewidth=0)
+        closing = problem.capacity[server]
+        if np.isfinite(closing):
+            ends = top + _CLOSING_INSET, bottom - _CLOSING_INSET
+            ax.vlines(closing, *ends, color=RED, linewidth=2.2, zorder=5)
+        ax.text(1.01, (top + bottom) / 2, names[server], transform=ax.get_yaxis_transform(), va="center")
+        top = bottom
+    return rows, top
+
+
+def _show_key(ax: Axes) -> None:
     key = [
         Line2D([], [], color=GREY, linestyle=":", label="arrival window"),
         Line2D([], [], color=BLUE, marker=">", linestyle="", label="arrival"),
@@ -96,7 +111,6 @@ def plot_gantt(
     ax.legend(
         handles=key, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small", frameon=False
     )
-    return ax
 
 
 def _names(name: str, given: Sequence[object] | None, size: int, per: str) -> list[str]:

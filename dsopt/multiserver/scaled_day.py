@@ -8,6 +8,8 @@ from dsopt.arguments import Flags, Floats, Ints
 from dsopt.multiserver.problem import RISK_ROUNDING, TIME_ROUNDING, Problem
 
 ANY_KIND = -1
+# The longest capacity comes to about this many units of time, so that a working day is counted in hours.
+_UNITS_PER_DAY = 8
 
 
 class ScaledDay(NamedTuple):
@@ -58,29 +60,16 @@ class Timetable(NamedTuple):
 
 
 def day_of(problem: Problem) -> ScaledDay:
+    """The problem in the methods' form. Scenarios of no weight are left out."""
     counted = problem.durations.weights > 0
     weights = problem.durations.weights[counted]
     samples = problem.durations.samples[counted]
-    # No arrival gains from being more than this after the last window opens, and no wait can be longer.
     longest = samples.max(axis=0).sum()
-    capacity = np.minimum(problem.capacity, problem.earliest.max() + 2 * longest)
+    capacity, latest, max_wait = _finite_limits(problem, longest)
     allowed = problem.allowed
-    cheapest = np.where(allowed, problem.assign_cost, np.inf).min(axis=0)
-    assign_cost = np.where(allowed, problem.assign_cost, np.where(allowed.any(axis=0), cheapest, 0.0))
-    time_unit = _power_of_two(capacity.max() / 8 or problem.durations.mean.max())
-    prices = (
-        problem.cost,
-        assign_cost,
-        problem.overtime_cost * time_unit,
-        problem.wait_cost * time_unit,
-    )
-    cost_unit = _power_of_two(next((np.median(price[price > 0]) for price in prices if price.any()), 1.0))
-    latest = np.full(problem.size, problem.earliest.max() + longest)
-    max_wait = np.full(problem.size, longest)
-    if problem.latest is not None:
-        latest = np.minimum(latest, problem.latest)
-    if problem.max_wait is not None:
-        max_wait = np.minimum(max_wait, problem.max_wait)
+    assign_cost = _finite_assign_cost(problem, allowed)
+    time_unit = _power_of_two(capacity.max() / _UNITS_PER_DAY or problem.durations.mean.max())
+    cost_unit = _cost_unit(problem, assign_cost, time_unit)
     jobs = np.lexsort((problem.durations.std, latest + max_wait, problem.earliest))
     risk = np.full(1 if problem.joint else problem.servers, problem.risk)
     return ScaledDay(
@@ -96,7 +85,7 @@ def day_of(problem: Problem) -> ScaledDay:
         max_wait=max_wait[jobs] / time_unit,
         overtime_cost=problem.overtime_cost * time_unit / cost_unit,
         wait_cost=problem.wait_cost[jobs] * time_unit / cost_unit,
-        group=np.arange(problem.servers) * (not problem.joint),
+        group=np.zeros(problem.servers, dtype=np.int64) if problem.joint else np.arange(problem.servers),
         allowance=risk + RISK_ROUNDING,
         mean=problem.durations.mean[jobs] / time_unit,
         variance=(problem.durations.std[jobs] / time_unit) ** 2,
@@ -109,6 +98,42 @@ def day_of(problem: Problem) -> ScaledDay:
         time_unit=time_unit,
         cost_unit=cost_unit,
     )
+
+
+def _finite_limits(problem: Problem, longest: float) -> tuple[Floats, Floats, Floats]:
+    """The capacities, latest arrivals and longest waits, each cut down to where it can no longer bind.
+
+    `longest` is the time of all jobs end to end, each at its worst. No arrival gains from being more than that after
+    the last window opens, and no wait can be longer.
+    """
+    last_opening = problem.earliest.max()
+    capacity = np.minimum(problem.capacity, last_opening + 2 * longest)
+    latest = np.full(problem.size, last_opening + longest)
+    if problem.latest is not None:
+        latest = np.minimum(latest, problem.latest)
+    max_wait = np.full(problem.size, longest)
+    if problem.max_wait is not None:
+        max_wait = np.minimum(max_wait, problem.max_wait)
+    return capacity, latest, max_wait
+
+
+def _finite_assign_cost(problem: Problem, allowed: Flags) -> Floats:
+    """A pair that is not allowed gets its job's cheapest real price, or 0 if the job has none."""
+    cheapest = np.where(allowed, problem.assign_cost, np.inf).min(axis=0)
+    return np.where(allowed, problem.assign_cost, np.where(allowed.any(axis=0), cheapest, 0.0))
+
+
+def _cost_unit(problem: Problem, assign_cost: Floats, time_unit: float) -> float:
+    """A typical price, of the first of these that is not free: servers, assignments, overtime and waiting."""
+    for prices in (
+        problem.cost,
+        assign_cost,
+        problem.overtime_cost * time_unit,
+        problem.wait_cost * time_unit,
+    ):
+        if prices.any():
+            return _power_of_two(float(np.median(prices[prices > 0])))
+    return 1.0
 
 
 def _power_of_two(size: float) -> float:
@@ -165,9 +190,8 @@ def play_server(day: ScaledDay, server: int, jobs: list[int], arrivals: Floats) 
         cost += day.wait_cost[job] * (day.weights @ wait)
         clock = np.maximum(clock, arrivals[job]) + day.durations[job]
     overtime = np.maximum(clock - day.capacity[server], 0.0)
-    return failed | (clock > day.deadline[server]), cost + day.overtime_cost[server] * (
-        day.weights @ overtime
-    )
+    cost += day.overtime_cost[server] * (day.weights @ overtime)
+    return failed | (clock > day.deadline[server]), cost
 
 
 def risks_and_cost(day: ScaledDay, timetable: Timetable) -> tuple[Floats, float]:
