@@ -24,13 +24,25 @@ _MOST_ORDER_WORK = 12_000_000
 _SCREEN_WORK = 3_000_000
 _TIMING_WORK = 400_000_000
 _MOST_JOBS = 7
+# A box leaves its upper end out, so this keeps one open whose times are all 0.
+_LEAST_WIDTH = 1e-300
+# A box is searched only if its bound is below this share of the best value: less of a gain is rounding.
+_WORTH_SEARCHING = 1 - 1e-12
+# A split lies just below the time that it aims at, so that a scenario which needs exactly that time is certain to
+# fail in the earlier half.
+_JUST_BELOW = 1 - 1e-13
 
 # Orders that may be feasible, each after a bound on its blame, least first.
 Orders = list[tuple[float, tuple[int, ...]]]
 
 
 class _Boxes(NamedTuple):
-    """A stack of boxes low ≤ arrival < high, and room to work in."""
+    """A stack of boxes low ≤ arrival < high, the best `arrivals` found, and room to work in.
+
+    The box on top is played at its earliest arrivals. `needs[k, w]` is then the arrival that the k-th job would need
+    to meet its waiting limit in scenario w. `failed` is 1 for a scenario in which some job waits too long, and
+    `certain` for one that fails everywhere in the box. They are floats so that the loops run on vector units.
+    """
 
     low: Floats
     high: Floats
@@ -52,7 +64,11 @@ def _branch(
     best: float,
     nodes: int,
 ) -> tuple[float, float]:
-    """The least of prices · failures (+ overtime cost, if `costed`) below `best`, and a bound on it."""
+    """The least of prices · failures (+ overtime cost, if `costed`) below `best`, and a bound on it.
+
+    `jobs` are in service order, server by server, and `servers` has the server of each. `prices` has one per scenario.
+    Once `nodes` boxes have been played no more are split, and the bound may then be less than the value.
+    """
     low, high, needs, clock, certain, failed, arrivals = boxes
     weights = day.weights
     size = len(jobs)
@@ -61,10 +77,11 @@ def _branch(
     for k in range(size):
         latest = day.latest[jobs[k]]
         low[0, k] = day.earliest[jobs[k]]
-        high[0, k] = latest + TIME_ROUNDING * (latest + day.max_wait[jobs[k]]) + 1e-300
+        high[0, k] = latest + TIME_ROUNDING * (latest + day.max_wait[jobs[k]]) + _LEAST_WIDTH
     top = 0
-    floor = np.inf
+    floor = np.inf  # The least bound of the boxes that were given up.
     while top >= 0:
+        # Play the top box at its earliest arrivals. `value` is the overtime cost, which is least there.
         nodes -= 1
         value = 0.0
         possible = True
@@ -79,7 +96,7 @@ def _branch(
             possible = possible and arrival < limit
             if not possible:
                 break
-            carried = 0.0 if first else 1.0
+            carried = 0.0 if first else 1.0  # A server's first job starts a new clock.
             need = needs[k]
             met = arrival + TIME_ROUNDING / 2 * (arrival + patience)
             for w in range(scenarios):
@@ -95,6 +112,9 @@ def _branch(
                     certain[w] = 1.0 if clock[w] > day.deadline[servers[k]] else certain[w]
                     overtime += weights[w] * (clock[w] - capacity if clock[w] > capacity else 0.0)
                 value += costed * day.overtime_cost[servers[k]] * overtime
+
+        # `risk` and `actual` are the weight and price of what fails at those arrivals. `least_risk` and `least` are
+        # those of what is certain to fail, and so hold for the whole box.
         least_risk = risk = least = actual = 0.0
         for w in range(scenarios):
             either = certain[w] if certain[w] > failed[w] else failed[w]
@@ -106,13 +126,14 @@ def _branch(
             best = value + actual
             for k in range(size):
                 arrivals[k] = low[top, k]
-        if not possible or least_risk > allowance or value + least >= best * (1 - 1e-12):
+        if not possible or least_risk > allowance or value + least >= best * _WORTH_SEARCHING:
             top -= 1
             continue
         if nodes <= 0 or top + 1 == len(low):
             floor = min(floor, value + least)
             top -= 1
             continue
+
         # Split the arrival with the most scenarios in doubt, at the mean of the times that they need.
         chosen = 0
         most = 0.0
@@ -128,9 +149,10 @@ def _branch(
             if doubt > most:
                 chosen = k
                 most = doubt
-                split = total / doubt * (1 - 1e-13)
+                split = total / doubt * _JUST_BELOW
         for k in range(size):
-            low[top + 1, k], high[top + 1, k] = low[top, k], high[top, k]
+            low[top + 1, k] = low[top, k]
+            high[top + 1, k] = high[top, k]
         high[top, chosen] = low[top + 1, chosen] = split
         top += 1
     return best, min(best, floor)
@@ -138,9 +160,15 @@ def _branch(
 
 def _boxes(day: ScaledDay, size: int) -> _Boxes:
     scenarios = len(day.weights)
-    stack = np.zeros((2, _DEEPEST, size))
-    needs = np.zeros((size, scenarios))
-    return _Boxes(stack[0], stack[1], needs, *np.zeros((3, scenarios)), np.zeros(size))  # type: ignore[call-arg]
+    return _Boxes(
+        low=np.zeros((_DEEPEST, size)),
+        high=np.zeros((_DEEPEST, size)),
+        needs=np.zeros((size, scenarios)),
+        clock=np.zeros(scenarios),
+        certain=np.zeros(scenarios),
+        failed=np.zeros(scenarios),
+        arrivals=np.zeros(size),
+    )
 
 
 def possible_orders(

@@ -24,13 +24,35 @@ from dsopt.multiserver.auto.play_server import (
 from dsopt.multiserver.scaled_day import ScaledDay, Timetable
 
 _SWEEPS_PER_STEP = 12
+# The `caution` that tells `play` to take the arrivals as they are.
 _GIVEN = -1.0
-# A job is tried this many places earlier and later.
+# A job is tried up to _REACH places earlier and later. That takes longer than a shift, so it is done only in the first
+# sweeps of the first halvings.
 _REACH = 3
+_REORDERING_SWEEPS = 2
+_REORDERING_HALVINGS = 4
+# Moves are numbered in pairs: an even one goes later, and the next odd one earlier. Those below _TAIL_SHIFTS shift a
+# job's arrival and all after it by the step. The others below _SHIFTS shift it alone. Each further pair moves the
+# job one more place in the order.
+_TAIL_SHIFTS = 2
+_SHIFTS = 4
+# When the order changes, a job's slot is cut to this many times its mean, so that idle time does not travel with it.
+_LONGEST_SLOT = 2
+# Beyond the risk, overshoot counts this much beside it. Risk changes only when a whole scenario does, so overshoot
+# is what gives the search a slope between those steps.
+_OVERSHOOT_WEIGHT = 0.1
+# Smaller gains than these are rounding, and taking them could go round in circles.
+_LEAST_GAIN = 1e-12
+_LEAST_WAIT_GAIN = 1e-9
+_SAME_COST = 1 + 1e-14
 
 
 class _State(NamedTuple):
-    """`counts` has a row per chance constraint. `failed` and `scores` have a spare row, for a trial."""
+    """The current arrivals and how they fare, and space to play a trial in.
+
+    `failed` (a mark per scenario) and `scores` have a row per server, and a spare one for the trial. Each chance
+    constraint has its entry of `risks`, and a row of `counts`: how many of its servers fail in each scenario.
+    """
 
     arrivals: Floats
     failed: Marks
@@ -46,7 +68,10 @@ class _State(NamedTuple):
 def _sweep(
     tables: Tables, state: _State, server: int, jobs: Ints, position: int, step: float, reach: int
 ) -> bool:
-    """Shift the job at `position`, alone or with all after it, and move it. A step of 0 only scores the plan."""
+    """Try each move on the job at `position` of the server's `jobs`, and keep those that help. Returns if any did.
+
+    Arrivals shift by `step`, and the job moves up to `reach` places. A step of 0 only scores the plan.
+    """
     arrivals, failed, scores, counts, risks, clock, trial, times = state
     _, weights, of_job, of_server = tables
     size = len(jobs)
@@ -60,9 +85,10 @@ def _sweep(
     after = failed[spare]
     old = scores[server]
     new = scores[spare]
-    for move in range(4 + 2 * reach if step else 1):
-        way = 1 - 2 * (move & 1)
-        target = position if move < 4 else position + way * ((move >> 1) - 1)
+    for move in range(_SHIFTS + 2 * reach if step else 1):
+        # Write the trial's order into `trial`, and its arrivals into `times`.
+        way = 1 - 2 * (move & 1)  # 1 for later, and -1 for earlier.
+        target = position if move < _SHIFTS else position + way * ((move >> 1) - 1)
         if not 0 <= target < size:
             continue
         time = 0.0
@@ -70,14 +96,22 @@ def _sweep(
             # The job at `position` goes to `target`, and those in between close up.
             was = position if k == target else k + way * ((k - position) * (k - target) <= 0)
             job = trial[k] = jobs[was]
-            if move < 4:
-                times[job] = arrivals[job] + way * step * (k == position or (k > position and move < 2))
+            if move < _SHIFTS:
+                times[job] = arrivals[job] + way * step * (
+                    k == position or (k > position and move < _TAIL_SHIFTS)
+                )
             else:
                 # Each job keeps the length of its slot.
                 times[job] = time = max(time, of_job[job].earliest)
                 slot = of_job[job].average
-                time += slot if was == size - 1 else min(arrivals[jobs[was + 1]] - arrivals[job], 2 * slot)
-        # Make the trial legal.
+                time += (
+                    slot
+                    if was == size - 1
+                    else min(arrivals[jobs[was + 1]] - arrivals[job], _LONGEST_SLOT * slot)
+                )
+
+        # Make it legal. Backwards: nobody comes after a later job's window has shut. Forwards: nobody comes before
+        # their own window or the job before, and the first job comes as early as it may.
         limit = np.inf
         for back in range(size):
             job = trial[size - 1 - back]
@@ -93,14 +127,16 @@ def _sweep(
             changed |= (job != jobs[k]) | (previous != arrivals[job])
         if not (changed and legal):
             continue
+
+        # Play it, and keep it if it comes nearer to the risk or, within that, costs less or waits less.
         play(tables, server, trial[:size], times, size > 1, _GIVEN, clock, after, new)
         risk = shift_failures(count, before, after, weights)
         if risks[group] > allowance:
-            nearer = risk - risks[group] + 0.1 * (new.overshoot - old.overshoot) < -1e-12
+            nearer = risk - risks[group] + _OVERSHOOT_WEIGHT * (new.overshoot - old.overshoot) < -_LEAST_GAIN
             better = nearer | (risk <= allowance)
         else:
-            kinder = (new.cost <= old.cost * (1 + 1e-14)) & (new.wait < old.wait - 1e-9)
-            better = (risk <= allowance) & (kinder | (new.cost < old.cost - 1e-12))
+            kinder = (new.cost <= old.cost * _SAME_COST) & (new.wait < old.wait - _LEAST_WAIT_GAIN)
+            better = (risk <= allowance) & (kinder | (new.cost < old.cost - _LEAST_GAIN))
         if not (better or forced):
             shift_failures(count, after, before, weights)
             continue
@@ -140,7 +176,7 @@ def retime(day: ScaledDay, timetable: Timetable, halvings: int, stopped: Callabl
     for halving in range(1, halvings + 1):
         step = float(day.mean.mean()) / 2**halving or 1.0
         for sweep in range(_SWEEPS_PER_STEP):
-            reach = _REACH if sweep < 2 and halving < 5 else 0
+            reach = _REACH if sweep < _REORDERING_SWEEPS and halving <= _REORDERING_HALVINGS else 0
             moved = [
                 _sweep(tables, state, server, order, len(order) - back, step, reach)
                 for back, server, order in places
