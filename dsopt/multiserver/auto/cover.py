@@ -25,7 +25,12 @@ Words = NDArray[np.uint64]
 
 PAUSED, FOUND, FINISHED = range(3)
 _POOL_BYTES = 300_000_000
+# The entries of `Cover.counters`.
 _DEPTH, _POOL_USED, _NODES = range(3)
+# As the `begin` of a span: the server has its pattern.
+_SETTLED = -1
+# As a pattern's `slot`: it has no row of the pool. This row is used in passing, once the pool is full.
+_SCRATCH_SLOT = 0
 _SPAN = record_type(begin=np.int64, end=np.int64)
 _LEVEL = record_type(
     branch=np.int64, left=np.int64, top=np.int64, reduced_blame=float, reduced_cost=float, blame=float
@@ -36,8 +41,12 @@ class Cover(NamedTuple):
     """The patterns of all the servers in one list, and the state of the search.
 
     `places` has each server, the pattern chosen for it, and a label that it shares with its twins. At each depth,
-    a server may still use the patterns `lists[begin:end]` of its entry in `spans`; a `begin` of -1 marks one that
-    has its pattern. `levels` has each depth's server to branch on, its jobs left, and the totals spent so far.
+    a server may still use the patterns `lists[begin:end]` of its entry in `spans`. `levels` has each
+    depth's server to branch on, its jobs left, the `top` of the part of `lists` in use, and the totals spent so far.
+
+    These are bit sets of scenarios: in `pool`, those that a pattern fails (its row is its `slot`); in `owned`, those
+    blamed on each job; and for each depth, those `failed` so far and those `counted`, which are blamed on a job that
+    is placed. `clock` is space to play a pattern in.
     """
 
     places: Records
@@ -103,7 +112,11 @@ def _mark_failures(tables: Tables, mask: int, server: int, clock: Floats, bits: 
 
 @vector_kernel
 def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float, steps: int) -> int:
-    """Search on until a plan is FOUND (its patterns are in `chosen`), the steps are used up, or the end."""
+    """Search on until a plan is FOUND (its patterns are in `chosen`), the steps are used up, or the end.
+
+    A plan's reduced blames may add up to `spare_blame`, and its reduced costs must stay below `spare_cost`. `steps`
+    is a budget of work: a pattern looked at, a scenario played and a word of bits each count as about one.
+    """
     places, patterns, lists, spans, levels, pool, owned, failed, counted, clock, counters, joint, equal = (
         cover
     )
@@ -117,6 +130,8 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
         if depth < 0:
             outcome = FINISHED
             break
+
+        # Take the next pattern of this depth's server, or go back up if it has none left.
         level = levels[depth]
         deeper = levels[depth + 1]
         server = level.branch
@@ -138,10 +153,11 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
         room_cost = spare_cost - deeper.reduced_cost
         if not ((room_blame >= 0) & (room_cost > 0)):
             continue
+
+        # Under a joint risk, add the pattern's failures to those so far.
         if joint:
             slot = pattern.slot
-            if slot == 0:
-                # Slot 0 is the scratch row, for when the pool is full.
+            if slot == _SCRATCH_SLOT:
                 if counters[_POOL_USED] + 1 < len(pool):
                     counters[_POOL_USED] += 1
                     slot = pattern.slot = counters[_POOL_USED]
@@ -153,7 +169,7 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
                 failures[index] = failed[depth, index] | pool[slot, index]
                 placed[index] = counted[depth, index]
             rest = mask
-            while rest:
+            while rest:  # Each turn takes the lowest job off the mask.
                 own = owned[_count(np.uint64((rest & -rest) - 1))]
                 for index in range(words):
                     placed[index] |= own[index]
@@ -169,17 +185,21 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
                 outcome = FOUND
                 break
             continue
+
+        # Copy each other server's patterns that still fit to the top of `lists`, and branch next on the shortest list.
         top = level.top
         fewest = len(lists) + 1
-        reachable = 0
+        reachable = 0  # The jobs that some kept pattern has.
         for other in range(servers):
             span = spans[depth, other]
             kept = spans[depth + 1, other]
             if other == server or span.begin < 0:
-                kept.begin = -1
+                kept.begin = _SETTLED
                 continue
             kept.begin = top
-            low, high = left * (depth + 2 == servers), left
+            # The range of masks to keep. The last server must take exactly the jobs that are left.
+            low = left * (depth + 2 == servers)
+            high = left
             # Twins take their patterns in order of mask.
             if places[other].twin == places[server].twin:
                 if other < server:
@@ -194,7 +214,7 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
                 blame = candidate.reduced_blame
                 cost = candidate.reduced_cost
                 members = candidate.mask
-                if blame > room_blame:
+                if blame > room_blame:  # The list is sorted by this.
                     break
                 if members & ~left == 0 and (low <= members) & (members <= high) & (cost < room_cost):
                     lists[top] = number
@@ -208,6 +228,7 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
                 deeper.branch = other
             if fewest == 0:
                 break
+            # This server will spend at least so much, which leaves less for the next ones.
             room_blame -= least_blame
             room_cost -= least_cost
         if fewest and reachable == left:
@@ -242,9 +263,12 @@ def new_cover(
     lists = np.empty(int(np.cumsum(np.sort(sizes)[::-1]).sum()), dtype=np.int32)
     lists[:total] = np.arange(total)
     spans = np.zeros((count + 1, count), _SPAN)
-    spans["begin"][0], spans["end"][0] = np.cumsum(sizes) - sizes, np.cumsum(sizes)
+    spans["end"][0] = np.cumsum(sizes)
+    spans["begin"][0] = spans["end"][0] - sizes
     levels = np.zeros(count + 1, _LEVEL)
-    levels["branch"], levels["left"], levels["top"] = np.argmin(sizes), 2 ** len(day.mean) - 1, total
+    levels["branch"] = np.argmin(sizes)
+    levels["left"] = 2 ** len(day.mean) - 1
+    levels["top"] = total
     return Cover(
         places=records(server=servers, twin=twins, chosen=np.zeros(count, dtype=np.int64)),
         patterns=records(
@@ -252,7 +276,7 @@ def new_cover(
             reduced_blame=reduced_blame,
             reduced_cost=reduced_cost,
             blame=blame,
-            slot=np.zeros(total, dtype=np.int64),
+            slot=np.full(total, _SCRATCH_SLOT, dtype=np.int64),
         ),
         lists=lists,
         spans=spans,

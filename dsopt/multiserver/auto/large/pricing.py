@@ -140,12 +140,17 @@ def _charge(
 def _descend(
     offers: _Offers, progress: _Progress, terms: Terms, best_only: bool, depth: int, plays: int
 ) -> tuple[int, int]:
-    """Go on until `plays` sets have been played. Returns the depth, which is -1 at the end, and the plays left."""
+    """Go on until `plays` sets have been played. Returns the depth, which is -1 at the end, and the plays left.
+
+    A set has to beat the best of all if `best_only`, and otherwise the best with the same first job.
+    """
     durations, weights, jobs, promise = offers
     path, candidates, finishes, values, members = progress
     deadline = np.float32(terms.deadline)
     zero = np.float32(0)
     while depth >= 0 and plays > 0:
+        # `child` is the set of `node` and its next candidate. One that cannot fit is not kept, since it cannot
+        # fit a larger set either.
         node = path[depth]
         child = path[depth + 1]
         if node.tried == node.length:
@@ -158,6 +163,8 @@ def _descend(
         child.kinds = node.kinds & job.kinds
         if child.time > _TICKS or child.kinds == 0:
             continue
+
+        # Take the next row of durations that the set has not used, and pay each payee only once.
         row = job.row
         fee = job.fee
         for level in range(depth):
@@ -166,6 +173,8 @@ def _descend(
             fee = 0.0 if member.payee == job.payee else fee
         child.prices = node.prices + job.price - fee
         child.length = 0
+
+        # Play the set only if it could lead to a better one. `hope` is the most that its prices could grow to.
         first = path[1].job
         hope = child.prices + promise[number + 1, child.time]
         best = values[-1 if best_only else first]
@@ -192,7 +201,10 @@ def _descend(
                 for level in range(depth + 1):
                     members[first, path[level + 1].job] = True
             if hope - child.charge > best:
+                # The jobs kept so far come later in order, so they are the ones that may extend this set.
                 child.length = node.kept
+
+        # Keep the job as a candidate for the sets tried after this one, and go down if this one has any of its own.
         candidates[depth, node.kept] = number
         node.kept += 1
         if child.length:
