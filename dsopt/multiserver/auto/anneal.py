@@ -1,8 +1,13 @@
 """Simulated annealing on the assignment, for a fixed set of servers.
 
-Until the plan is within the risk, the energy is the logarithm of risk plus overshoot. After that it is the
-cost, and only moves that stay within the risk are taken. Where all plans cost the same, `ease` goes on lowering
-the first energy instead.
+The search makes a random move, and keeps it if the plan's *energy* falls, or by chance if it rises only a little.
+That chance falls as the search cools. Until the plan is within the risk, the energy is its *distance*: the logarithm
+of risk plus overshoot (see `SCORE`). After that it is the cost, and only moves that stay within the risk are taken.
+Where all plans cost the same, `ease` goes on lowering the distance instead.
+
+There are three moves. In a *relocation* one job goes to another server, in a *swap* two jobs change servers, and in
+a *two-for-one* two jobs of one server change places with one job of another. A server takes its jobs in the day's
+order. `anneal`, at the end, is the way in: it draws the random numbers, and hands them to the compiled `_walk`.
 """
 
 import math
@@ -21,6 +26,7 @@ from dsopt.multiserver.auto.play_server import (
     Tables,
     inner_kernel,
     play,
+    record_type,
     shift_failures,
     tables_of,
     vector_kernel,
@@ -34,18 +40,76 @@ from dsopt.multiserver.scaled_day import (
     sequences_of,
 )
 
+# The heat is the rise in distance that a move is allowed on average. It falls from _HOT to _COLD in at least
+# _STAGES steps. A day of more than _FULL_HEAT_JOBS is searched cooler in proportion, as one move changes less of it.
 _HOT = 0.04
 _COLD = 0.002
 _STAGES = 12
-# A walk ends once its energy is at most its goal.
+_FULL_HEAT_JOBS = 20
+# A move may raise the cost by this many times its allowed rise in distance, counted in the mean cost of a job.
+_COST_HEAT = 2
+# Compiled code cannot see the clock or Ctrl-C, so a long search has more stages, each of about this much work.
+_SCENARIO_MOVES_PER_CALL = 20_000_000
+
+# A walk ends once its energy is at most its goal: at the first plan within the risk, at one that is free, or never.
 _ANY_PLAN = 1e300
 _NO_COST = 0.0
 _EASE = -1e300
-_SCENARIO_MOVES_PER_CALL = 20_000_000
+
+# A move's `kind` is uniform on [0, 1): a relocation below the first of these, a two-for-one above the second, and
+# a swap in between. Swaps lead because full servers can seldom take one more job.
+_RELOCATE_BELOW = 0.25
+_TWO_FOR_ONE_ABOVE = 0.75
+# A move is not played if it cuts the lesser `_margin` of its two servers by more than this, to less than is safe.
+_MOST_MARGIN_LOST = 0.7
+# A safe margin is this much more than a normal load would need to meet the risk, and _MOST_SAFE_MARGIN at most.
+_EXTRA_MARGIN = 0.5
+_MOST_SAFE_MARGIN = 2.0
+
+# The weight of overshoot in the distance, under a joint risk and under separate ones. Risk changes only when a whole
+# scenario does, so overshoot is what gives the search a slope between those steps.
+_JOINT_OVERSHOOT = 0.5
+_SEPARATE_OVERSHOOT = 0.2
+# Separate risks count only by their excess, which falls to 0. Without this base, the logarithm would magnify the
+# last small changes so much that no move uphill was taken.
+_SEPARATE_BASE = 0.1
+# Added so that the logarithm exists where nothing fails.
+_LEAST_TROUBLE = 1e-3
+
+# Each search multiplies its `caution` by a random factor in this range, so that a second try books other arrivals.
+_CAUTION_FACTORS = (1.0, 1.5)
+_MOST_CAUTION = 4
+# An allowance of 1 has no normal quantile.
+_MOST_ALLOWANCE = 0.99
+
+# The random numbers of one move. `first` picks the job that leaves, `second` the job that comes back (or in a
+# relocation the server to go to), and `third` the job that goes along in a two-for-one. All are uniform on [0, 1)
+# but `uphill`, which is exponential: times the heat, it is the rise in distance that this move is allowed.
+_DRAW = record_type(kind=float, first=float, second=float, third=float, uphill=float)
+
+
+class _Rules(NamedTuple):
+    """What stays the same through one search.
+
+    `joint` says that all servers share one risk, and `waiting` that waits have a limit or a price. `caution` is the
+    standard deviations by which `play` books an arrival late. A move that leaves a `_margin` of `safe_margin` is
+    always played. `goal` is the energy at which to stop.
+    """
+
+    joint: bool
+    waiting: bool
+    caution: float
+    safe_margin: float
+    goal: float
 
 
 class _State(NamedTuple):
-    """Server s has the row `rows[s]` of `failed` and `scores`. Two spare rows hold what a move would change."""
+    """The current plan (each job's server and arrival), how it fares, and the `best` assignment of this walk.
+
+    Server s has the row `rows[s]` of `failed` (a mark per scenario) and of `scores`. The last two entries of `rows`
+    are spare: a move is scored in those, so that undoing it copies nothing. `counts` has the number of servers that
+    fail in each scenario. `clock` and `members` are space to play one server in.
+    """
 
     assignment: Ints
     arrivals: Floats
@@ -66,29 +130,21 @@ def _margin(spare: float, variance: float) -> float:
 
 @vector_kernel
 def _walk(
-    tables: Tables,
-    prices: Floats,
-    joint: bool,
-    waiting: bool,
-    state: _State,
-    servers: Ints,
-    draws: Floats,
-    heat: float,
-    caution: float,
-    safe: float,
-    goal: float,
+    tables: Tables, prices: Floats, rules: _Rules, state: _State, servers: Ints, draws: Records, heat: float
 ) -> float:
-    """One move per row of `draws`. Returns the least energy within the risk, with its plan in `state.best`.
+    """Try a move for each of `draws`. Returns the least energy within the risk, with its plan in `state.best`.
 
-    `prices` are the assignment costs, with inf for a pair that is not eligible.
+    `prices` are the assignment costs, with inf for a pair that is not eligible. Relocations go to one of `servers`.
+    The steps stay in one kernel, since each further kernel that is handed these arrays adds to the time to compile.
     """
+    joint, waiting, caution, safe_margin, goal = rules
     assignment, arrivals, rows, failed, scores, counts, clock, members, best = state
     _, weights, of_job, of_server = tables
     jobs = len(assignment)
     size = len(of_server)
     easing = goal == _EASE
     least = np.inf
-    within = False
+    within = False  # Whether the current plan is within the risk.
     distance = 0.0
     cost = 0.0
     # The moves below 0 change nothing: each scores one server of the plan that was given.
@@ -96,24 +152,26 @@ def _walk(
         first = second = third = 0
         source = target = -1 - move
         swap = False
-        sides = 1
+        sides = 1  # The servers to play: side 0 is the source, and side 1 the target.
         uphill = 0.0
         if move >= 0:
-            kind = draws[move, 0]
-            first = int(draws[move, 1] * jobs)
-            second = int(draws[move, 2] * jobs)
-            # One job moves, two change places, or two change places with one.
-            swap = kind >= 0.25
+            # Choose the move: `first` and `third` (often the same job) leave, and in a swap `second` comes back.
+            draw = draws[move]
+            first = int(draw.first * jobs)
+            second = int(draw.second * jobs)
+            swap = draw.kind >= _RELOCATE_BELOW
             third = first
             source = assignment[first]
-            target = assignment[second] if swap else servers[int(draws[move, 2] * len(servers))]
-            if kind > 0.75:
-                third = int(draws[move, 3] * jobs)
+            target = assignment[second] if swap else servers[int(draw.second * len(servers))]
+            if draw.kind > _TWO_FOR_ONE_ABOVE:
+                third = int(draw.third * jobs)
                 while assignment[third] != source:
                     third = (third + 1) % jobs
             price = prices[target, first] + prices[target, third] + (prices[source, second] if swap else 0.0)
             if source == target or price == np.inf:
                 continue
+
+            # Screen it by the mean and variance that pass from source to target, and then make it.
             one = of_job[first]
             two = of_job[third]
             back = of_job[second]
@@ -123,13 +181,16 @@ def _walk(
             taker = scores[rows[target]]
             before = min(_margin(giver.spare, giver.variance), _margin(taker.spare, taker.variance))
             after = _margin(giver.spare + load, giver.variance - spread)
-            if min(after, _margin(taker.spare - load, taker.variance + spread)) < min(before - 0.7, safe):
+            after = min(after, _margin(taker.spare - load, taker.variance + spread))
+            if after < min(before - _MOST_MARGIN_LOST, safe_margin):
                 continue
             assignment[first] = assignment[third] = target
             if swap:
                 assignment[second] = source
             sides = 2
-            uphill = heat * draws[move, 4]
+            uphill = heat * draw.uphill
+
+        # Play the servers that changed, each into a spare row. `risk` is the chance that any server fails.
         risk = 0.0
         for side in range(sides):
             server = target if side else source
@@ -153,8 +214,10 @@ def _walk(
             score.spare = spare
             score.variance = spread
             risk = shift_failures(counts, failed[old], failed[new], weights)
-        if move < -1:
+        if move < -1:  # The given plan is judged only once all its servers are scored.
             continue
+
+        # Judge the new plan. `excess` is its risk beyond what is allowed.
         excess = max(risk - of_server[0].allowance, 0.0) if joint else 0.0
         overshoot = new_cost = 0.0
         for server in range(size):
@@ -163,12 +226,20 @@ def _walk(
             new_cost += score.cost
             if not joint:
                 excess += max(score.risk - of_server[server].allowance, 0.0)
-        new_distance = math.log((risk + 0.5 * overshoot if joint else 0.1 + excess + 0.2 * overshoot) + 1e-3)
+        if joint:
+            trouble = risk + _JOINT_OVERSHOOT * overshoot
+        else:
+            trouble = _SEPARATE_BASE + excess + _SEPARATE_OVERSHOOT * overshoot
+        new_distance = math.log(trouble + _LEAST_TROUBLE)
         nearer = new_distance <= distance + uphill
         if within:
-            taken = excess == 0 and (nearer if easing else new_cost <= cost * (1 + 2 * uphill / jobs))
+            taken = excess == 0 and (
+                nearer if easing else new_cost <= cost * (1 + _COST_HEAT * uphill / jobs)
+            )
         else:
             taken = excess == 0 or nearer or move < 0
+
+        # Undo the move, or keep it.
         if not taken:
             for side in range(sides):
                 server = target if side else source
@@ -194,6 +265,43 @@ def _walk(
     return least
 
 
+def _new_state(day: ScaledDay, start: Ints) -> _State:
+    jobs, scenarios = day.durations.shape
+    rows = len(day.capacity) + 2
+    return _State(
+        assignment=start.copy(),
+        arrivals=day.earliest.copy(),
+        rows=np.arange(rows),
+        failed=np.zeros((rows, scenarios), dtype=np.uint8),
+        scores=np.zeros(rows, SCORE),
+        counts=np.zeros(scenarios, dtype=np.int32),
+        clock=np.zeros(scenarios),
+        members=np.zeros(jobs, dtype=np.int64),
+        best=start.copy(),
+    )
+
+
+def _rules_of(day: ScaledDay, servers: Ints, random: np.random.Generator, *, ease: bool) -> _Rules:
+    allowance = min(day.allowance.min(), _MOST_ALLOWANCE)
+    # Any job may wait too long, so each gets an equal part of the allowance that it shares with others.
+    sharers = len(day.mean) if day.joint else len(day.mean) / len(servers)
+    caution = np.clip(-ndtri(allowance / sharers), 0, _MOST_CAUTION)
+    return _Rules(
+        joint=day.joint,
+        waiting=has_waiting(day),
+        caution=float(caution * random.uniform(*_CAUTION_FACTORS)),
+        safe_margin=float(min(_EXTRA_MARGIN - ndtri(allowance), _MOST_SAFE_MARGIN)),
+        goal=_EASE if ease else _ANY_PLAN if only_servers_cost(day) else _NO_COST,
+    )
+
+
+def _draw_moves(count: int, random: np.random.Generator) -> Records:
+    numbers_per_move = len(_DRAW.descr)
+    draws = random.random(count * numbers_per_move).view(_DRAW)
+    draws["uphill"] = -np.log1p(-draws["uphill"])
+    return draws
+
+
 def anneal(
     day: ScaledDay,
     servers: Ints,
@@ -206,36 +314,21 @@ def anneal(
 ) -> tuple[Timetable, bool]:
     """The best timetable met, and whether it is within the risk. If none is, the last one."""
     jobs, scenarios = day.durations.shape
-    rows = len(day.capacity) + 2
-    state = _State(
-        assignment=start.copy(),
-        arrivals=day.earliest.copy(),
-        rows=np.arange(rows),
-        failed=np.zeros((rows, scenarios), dtype=np.uint8),
-        scores=np.zeros(rows, SCORE),
-        counts=np.zeros(scenarios, dtype=np.int32),
-        clock=np.zeros(scenarios),
-        members=np.zeros(jobs, dtype=np.int64),
-        best=start.copy(),
-    )
-    allowance = min(day.allowance.min(), 0.99)
-    sharers = jobs if day.joint else jobs / len(servers)
-    caution = float(np.clip(-ndtri(allowance / sharers), 0, 4) * random.uniform(1.0, 1.5))
-    safe = float(min(0.5 - ndtri(allowance), 2.0))
-    goal = _EASE if ease else _ANY_PLAN if only_servers_cost(day) else _NO_COST
+    tables = tables_of(day)
+    prices = pair_prices(day)
+    rules = _rules_of(day, servers, random, ease=ease)
+    state = _new_state(day, start)
     stages = max(_STAGES, moves * (scenarios + jobs) // _SCENARIO_MOVES_PER_CALL)
-    given = tables_of(day), pair_prices(day), day.joint, has_waiting(day)
     least = np.inf
-    best = state.assignment
-    for heat in np.geomspace(_HOT, _COLD, stages) * min(1, 20 / jobs):
-        draws = random.random((moves // stages, 5))
-        draws[:, 4] = -np.log1p(-draws[:, 4])
-        energy = _walk(*given, state, servers, draws, float(heat), caution, safe, goal)
+    best = state.assignment  # No copy: until a plan is within the risk, this follows the walk.
+    for heat in np.geomspace(_HOT, _COLD, stages) * min(1, _FULL_HEAT_JOBS / jobs):
+        draws = _draw_moves(moves // stages, random)
+        energy = _walk(tables, prices, rules, state, servers, draws, float(heat))
         if energy < least:
             least = energy
             best = state.best.copy()
-        if least <= goal or stopped():
+        if least <= rules.goal or stopped():
             break
     # With no moves, a walk only books the arrivals.
-    _walk(*given, state._replace(assignment=best), servers, np.empty((0, 5)), 0.0, caution, safe, goal)
+    _walk(tables, prices, rules, state._replace(assignment=best), servers, np.empty(0, _DRAW), 0.0)
     return Timetable(sequences_of(day, best), state.arrivals), least < np.inf
