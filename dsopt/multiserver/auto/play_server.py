@@ -7,7 +7,7 @@ The time to compile a kernel grows with the number of arrays that it is handed, 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.problem import TIME_ROUNDING
@@ -24,7 +24,7 @@ vector_kernel = kernel_with(**_SETTINGS)
 inner_kernel = kernel_with(**_SETTINGS, no_cpython_wrapper=True)
 
 
-def record_type(**fields: Any) -> np.dtype[Any]:
+def record_type(**fields: DTypeLike) -> np.dtype[np.void]:
     """Records whose fields are attributes, in kernels and in plain Python alike."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
@@ -73,7 +73,7 @@ def play(
     caution: float,
     clock: Floats,
     failed: Marks,
-    score: Any,
+    score: np.record,
 ) -> None:
     """Fill `failed` and `score`. Waits are looked at only if `waiting`.
 

@@ -1,6 +1,6 @@
 """A mixed-integer program written in whole arrays, for HiGHS or SCIP."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +12,8 @@ from dsopt.solvers.highs import LinearProgram
 from dsopt.solvers.limits import Limits
 
 if TYPE_CHECKING:
+    from pyscipopt import Variable
+
     from dsopt.solvers.scip import BranchAndCut
 
 # (coefficients, variables): the two broadcast, and their last axis is summed.
@@ -40,7 +42,12 @@ class Model:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def variables(
-        self, shape: Any, *, cost: ArrayLike = 0.0, high: ArrayLike = np.inf, binary: bool = False
+        self,
+        shape: int | tuple[int, ...],
+        *,
+        cost: ArrayLike = 0.0,
+        high: ArrayLike = np.inf,
+        binary: bool = False,
     ) -> Ints:
         columns = len(self.cost) + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         self.cost = np.append(self.cost, np.broadcast_to(cost, columns.shape))
@@ -77,7 +84,7 @@ class Model:
         matrix.eliminate_zeros()
         return matrix
 
-    def to_highs(self, *, relaxed: bool = False, **options: Any) -> LinearProgram:
+    def to_highs(self, *, relaxed: bool = False, **options: float | str) -> LinearProgram:
         program = LinearProgram(**(_HIGHS | options))
         integer = self.integer & (not relaxed)
         for run in np.split(np.arange(len(integer)), np.flatnonzero(np.diff(integer)) + 1):
@@ -85,14 +92,14 @@ class Model:
         program.add_rows(self.matrix(), high=self.limits)
         return program
 
-    def to_scip(self, limits: Limits) -> tuple["BranchAndCut", list[Any]]:
+    def to_scip(self, limits: Limits) -> tuple["BranchAndCut", list["Variable"]]:
         """The search and its variables. If the limits stop the building, the search will not start."""
         from pyscipopt import Expr
 
         from dsopt.solvers.scip import BranchAndCut
 
         search = BranchAndCut(limits)
-        made: list[Any] = []
+        made: list[Variable] = []
         for cost, high, binary in zip(self.cost, self.high, self.integer, strict=True):
             if len(made) % 1000 == 0 and limits.stopped:
                 return search, made
