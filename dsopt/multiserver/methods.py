@@ -35,7 +35,7 @@ class _Table(MethodTable):
             warnings.warn(message, DsoptWarning, stacklevel=3)
         return settings
 
-    def require(self, name: str, problem: Any, solver: str | None) -> None:
+    def require(self, name: str, problem: Problem, solver: str | None) -> None:
         super().require(name, problem, solver)
         if not self[name].solvers:
             warn_unused_solver(solver, name)
