@@ -234,8 +234,8 @@ def _report_looks(table: Table, places: dict[str, int], looks: Looks, vanished: 
         lines = [x for x, column in looks.lost if column == place and (x in gone or _has(table.lines, x))]
         if lines:
             problem = (
-                f"Under {quoted(heading)}, an error or a formula with no saved value stands on {on_lines(lines)}, and "
-                "was read as an empty cell. Open the workbook in a spreadsheet, mend any error, and save it."
+                f"Under {quoted(heading)}, cells on {on_lines(lines)} hold formulas with no saved value, or errors. "
+                "They were read as empty. Open the workbook in a spreadsheet, mend any error, and save it."
             )
             finding = Finding("error_cells", problem, lines=lines)
             if not len(table.lines):

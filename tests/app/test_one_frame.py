@@ -32,7 +32,8 @@ def theatre_day():
     rules = {"surgeon": "surgeon", "service": "service", "priority": "priority"}
     cases = dsopt.read_cases("surgeon_cases.csv", **rules, rooms="allowed rooms", minutes="booked minutes")
     rooms = ["Theatre 1", "Theatre 2", "Theatre 3"]
-    return dsopt.plan_rooms(history, cases, rooms, opens="08:00", closes="17:00", risk=0.1, turnover=10)
+    hours = {"opens": "08:00", "closes": "17:00"}
+    return dsopt.plan_rooms(history, cases, rooms, **hours, risk=0.1, joint=False, turnover=10)
 
 
 def bookings():
@@ -101,13 +102,14 @@ def test_a_run_on_new_data_leaves_last_weeks_plan_and_plain_papermill_says_where
 ):
     monkeypatch.chdir(tmp_path)
     Path("week.yaml").write_text("dsopt_settings: 1\nfile: week.csv\njobs: 2\nhorizon: 40\n")
-    reports = {}
+    reports = set()
     for minutes in ("12\n15\n", "17\n21\n"):
         Path("week.csv").write_text("minutes\n" + minutes * 30)
         assert main(["run", "plan_your_day", "-f", "week.yaml"]) == 0
-        assert all((folder / "report.html").read_bytes() == report for folder, report in reports.items())
-        reports = {folder: (folder / "report.html").read_bytes() for folder in run_folders(tmp_path / "runs")}
-    assert len(set(reports.values())) == 2
+        kept = {(folder / "report.html").read_bytes() for folder in run_folders(tmp_path / "runs")}
+        assert reports < kept
+        reports = kept
+    assert len(reports) == 2
 
     parameters = {"file": "week.csv", "jobs": 2, "horizon": 40}
     done = papermill.execute_notebook(NOTEBOOKS / "plan_your_day.ipynb", None, parameters, progress_bar=False)

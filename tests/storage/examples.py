@@ -61,6 +61,8 @@ def _bounds(rng, known):
         bounds.worst_case(np.eye(3), known[2]),
         bounds.pert([("start", (1, "b")), ((1, "b"), 2.5), ("start", 2.5)], known[0]),
         bounds.assignment(profits, 2),
+        bounds.FeasibleSet([[1, 2, 3]], high=4),
+        appointments.worst_case(appointments.Problem(dsopt.MeanSupport([2, 2], 1, 4, show=0.8), 5), [0, 2]),
     ]
 
 

@@ -62,7 +62,10 @@ def test_a_subclass_that_a_public_function_may_return_is_stored_too():
             import_module(found.name)
     listed = {class_at(place) for place in (*STORED.values(), *REFUSED)}
     heirs = {heir for kind in (*listed, dsopt.result.Result) for heir in kind.__subclasses__()}
-    assert {heir for heir in heirs if heir.__module__.startswith("dsopt.")} - listed == set()
+    # A private class with heirs of its own is only their common base.
+    bases = {heir for heir in heirs if heir.__name__.startswith("_") and heir.__subclasses__()}
+    heirs |= {heir for base in bases for heir in base.__subclasses__()}
+    assert {heir for heir in heirs if heir.__module__.startswith("dsopt.")} - bases - listed == set()
 
 
 def test_no_argument_of_a_constructor_is_lost():
