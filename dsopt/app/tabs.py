@@ -1,6 +1,8 @@
 """The app's one web page: a tab for each planner."""
 
+import sys
 import warnings
+from contextlib import suppress
 from importlib.resources import files
 
 import ipywidgets
@@ -21,6 +23,7 @@ def app() -> ipywidgets.Widget:
 
     def build(_change: object = None) -> None:
         if tabs.selected_index is not None and not (box := tabs.children[tabs.selected_index]).children:
+            _drop_no_messages()
             box.children = [text("Opening…")]
             box.children = [PlannerPage(described[tabs.selected_index])]
 
@@ -32,6 +35,18 @@ def app() -> ipywidgets.Widget:
     whole = ipywidgets.VBox([ipywidgets.HTML("<h1>Plan from your own records</h1>"), lead, tabs, _pulse()])
     whole.add_class("dsopt-app")
     return whole
+
+
+def _drop_no_messages() -> None:
+    """A kernel drops what it sends once 1,000 messages are waiting, and opening a tab sends more than that.
+
+    On a busy computer the tab would then never appear. This holds only for a page that is connected already.
+    """
+    with suppress(KeyError, AttributeError):  # ipykernel does not promise these names.
+        sender = sys.modules["IPython"].get_ipython().kernel.iopub_thread
+        socket = sender.socket
+        # A socket may be used only from its own thread.
+        sender.schedule(lambda: socket.set_hwm(0))
 
 
 def _pulse() -> ipywidgets.Button:

@@ -74,7 +74,7 @@ def test_from_an_upload_to_a_workbook(app, page, tmp_path):
     cells = [cell for row in book["Timetable"].iter_rows() for cell in row if cell.value in kinds]
     assert [(cell.value, cell.data_type) for cell in cells] == [(kind, "s") for kind in kinds * 2]
     assert "visits.csv" in downloaded(page, "report", tmp_path).read_text(encoding="utf-8")
-    expect(page.locator(".dsopt-report").last).to_contain_text("<b>x</b>")
+    expect(page.locator(".dsopt-report").filter(has_text="Timetable").first).to_contain_text("<b>x</b>")
 
     assert not [x for x in app.folder.rglob("*") if x.is_file() and PRIVATE.encode() in x.read_bytes()]
     assert all(address.startswith((app.root, "data:", "blob:")) for address in page.fetched)

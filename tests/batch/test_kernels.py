@@ -63,7 +63,8 @@ def test_a_slow_solve_leaves_no_bar_in_the_notebook_unless_it_asks_for_one(dsopt
     assert (result.status, result.err) == (0, "")
     _, default, asked = nbformat.read("runs/day/day.ipynb", as_version=4).cells
     assert default.outputs == []
-    assert "solving" in str(asked.outputs)
+    # The bar was shown, and has taken its widget with it: a saved one would reopen as an error.
+    assert [output.data for output in asked.outputs] == [{"text/plain": ""}]
 
 
 def test_a_failed_and_a_killed_run_name_their_cell_and_lose_no_other(dsopt):

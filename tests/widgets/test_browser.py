@@ -161,7 +161,7 @@ def test_fast_dragging_ends_on_the_last_setting_without_flicker(open_panel):
         new MutationObserver(look).observe(root, {subtree: true, childList: true, attributes: true});
         new ResizeObserver(look).observe(picture);
     }""")
-    panel.drag("Horizon (min)", 0.1, 0.9, 0.2, 0.8, 0, 1)
+    panel.drag("Horizon (min)", 0.1, 0.9, 0.2, 0.8, 0, 1.05)
     facts = panel.shows("horizon=200.0")
     busy, boxes = panel.page.evaluate("[seen.busy, [...seen.boxes]]")
     assert busy

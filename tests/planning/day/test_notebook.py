@@ -47,7 +47,9 @@ def test_a_case_list_goes_in_and_each_rooms_list_comes_out(tmp_path):
     timetable = pd.read_excel(workbook, "Timetable")
     assert timetable[["Start", "Case"]].to_numpy().tolist() == [["08:00", "Ann"], ["13:00", "Bo"]]
     assert {path.stem for path in workbook.with_name("figures").iterdir()} == {
+        "backtest",
         "durations",
         "lists",
         "overtime",
+        "rooms_against_overtime",
     }
