@@ -7,12 +7,15 @@ from dsopt.errors import InputError
 FOLDER = shipped_folder() / "data" / "recorded"
 # A row for each notebook, with its settings, machine and commit.
 INDEX = FOLDER / "index.csv"
+# Tables that a release offered under one run's name, and that now come from another run.
+_MOVED = {("queueing", "table_2"): "queueing-races"}
 
 
 def show_recorded(notebook: str, table: str) -> None:
     """Display a table from a paper notebook's long run, with that run's settings, machine and commit."""
     import pandas as pd
 
+    notebook = _MOVED.get((notebook, table), notebook)
     known = sorted(path.stem for path in FOLDER.glob("*.*.csv"))
     if f"{notebook}.{table}" not in known:
         raise InputError(f"{notebook!r} has no recorded table {table!r}. There are: {', '.join(known)}.")
