@@ -8,6 +8,7 @@ dependencies:
   - jupyterlab>=4.2
   - cvxpy>=1.8
   - pyscipopt>=5.6
+  - scip<10.1  # conda-forge's pyscipopt 6.2.1 allows SCIP 10.1, but can load only 10.0.
   - matplotlib>=3.9
   - seaborn>=0.13
   - ipywidgets>=8.1

@@ -20,7 +20,7 @@ def declared(**platform):
 def test_the_environment_names_the_workbench_with_the_versions_of_the_project():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))["dependencies"]
     listed = [Requirement(line) for line in [*conda, *pip["pip"]] if not line.startswith("--")]
-    listed = {str(each) for each in listed if each.name not in ("python", "pip")}
+    listed = {str(each) for each in listed if each.name not in ("python", "pip", "scip")}
     assert set(WORKBENCH.split()) <= {Requirement(line).name for line in listed}
     assert listed <= {str(each) for each in declared(sys_platform="linux")}
 

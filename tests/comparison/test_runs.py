@@ -17,7 +17,7 @@ import pytest
 import dsopt
 from dsopt import InputError, allocation, appointments, compare_methods, mdp, multiserver, queueing
 from dsopt.comparison import Claim
-from dsopt.comparison.process import supervisor
+from dsopt.comparison.process import perform, supervisor
 from dsopt.solvers import stopwatch
 from tests.batch.support import has_ended, wait_until
 
@@ -101,9 +101,13 @@ def test_the_time_limit_is_enforced(tmp_path):
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         hang_once(problem, tmp_path)
 
+    # Only a real signal ends a sleep. Without one, as on Windows, the interrupt is seen between two sleeps.
+    nap = 600 if hasattr(perform.signal, "pthread_kill") else 0.05
+
     def anytime(problem):
         try:
-            time.sleep(600)
+            while True:
+                time.sleep(nap)
         except KeyboardInterrupt:
             return [0, 2]
 
