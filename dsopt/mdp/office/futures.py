@@ -40,17 +40,26 @@ class Past:
 
     def resampled(self, random: np.random.Generator) -> "Past":
         """Another past that might have been, for the bootstrap."""
-        return Past(self.requests, self._like(self.days, random))
+        if len(self.days) > 7:
+            return Past(self.requests, self._like(self.days, random))
+        # One week has one of each weekday, and would come back unchanged. So its busy days stand in for each other.
+        drawn = self.days.copy()
+        busy = np.isin(drawn, self.requests.made)
+        drawn[busy] = random.choice(drawn[busy], busy.sum())
+        return Past(self._moved(drawn, self.days), self.days)
 
     def future(self, first: int, days: int, random: np.random.Generator) -> Requests:
         """Requests for so many calendar days from the date `first`."""
         coming = first + np.arange(days)
-        drawn = self._like(coming, random)
+        return self._moved(self._like(coming, random), coming)
+
+    def _moved(self, drawn: Ints, dates: Ints) -> Requests:
+        """The requests of each of the `drawn` days, as if they were made on the date in the same place."""
         end = np.searchsorted(self.requests.made, drawn, "right")
         counts = end - np.searchsorted(self.requests.made, drawn, "left")
         # The rows of the drawn days, laid end to end.
         rows = np.arange(counts.sum()) + np.repeat(end - np.cumsum(counts), counts)
-        return self.requests.take(rows, np.repeat(coming - drawn, counts))
+        return self.requests.take(rows, np.repeat(dates - drawn, counts))
 
     def claims(self, office: Office) -> Floats:
         """For each machine, the share of its minutes that is needed by requests which may not use every machine.

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dsopt import InputError
+from dsopt import InputError, plan_bookings
+from dsopt.batch import sample_path
 from dsopt.mdp.office import fitting
 from dsopt.planning.bookings import backtest
 from dsopt.planning.plan import STOPPED_EARLY
@@ -104,3 +105,9 @@ def test_the_time_limit_and_ctrl_c_end_the_tuning_and_everybody_is_booked(monkey
     monkeypatch.setattr(fitting, "evolve", interrupted)
     pressed = plan_for()
     assert STOPPED_EARLY in pressed.notes and len(pressed.bookings) == len(NEW)
+
+
+def test_with_one_week_held_out_the_intervals_still_have_a_width():
+    two_weeks = pd.read_csv(sample_path("bookings_past.csv")).head(60)
+    plan = plan_bookings(two_weeks, None, 2, 600, today="2025-03-03")
+    assert (plan.costs["cost_high"] > 1.05 * plan.costs["cost_low"]).all()
