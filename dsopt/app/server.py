@@ -14,6 +14,7 @@ from dsopt.arguments import as_count, as_flag
 from dsopt.errors import InputError
 
 if TYPE_CHECKING:
+    from traitlets.config import Config
     from voila.app import Voila
 
 MOST_UPLOAD_BYTES = 100 * 2**20
@@ -58,18 +59,10 @@ def _notebook(folder: Path) -> Path:
 
 
 def _server(notebook: Path, port: int, opener: Path | None) -> "Voila":
-    from jupyter_client.kernelspec import KernelSpecManager
     from tornado.httpserver import HTTPServer
     from tornado.ioloop import IOLoop, PeriodicCallback
     from tornado.web import RequestHandler
-    from traitlets.config import Config
     from voila.app import Voila
-
-    class ThisPython(KernelSpecManager):
-        """With no folders to search, the kernel is this interpreter, which is known to have dsopt."""
-
-        def _kernel_dirs_default(self) -> list[str]:
-            return []
 
     class Refusal(RequestHandler):
         def get(self) -> None:
@@ -97,6 +90,21 @@ def _server(notebook: Path, port: int, opener: Path | None) -> "Voila":
             finally:
                 self.stop()
 
+    server = Server(config=_settings())
+    server.initialize([str(notebook)])
+    return server
+
+
+def _settings() -> "Config":
+    from jupyter_client.kernelspec import KernelSpecManager
+    from traitlets.config import Config
+
+    class ThisPython(KernelSpecManager):
+        """With no folders to search, the kernel is this interpreter, which is known to have dsopt."""
+
+        def _kernel_dirs_default(self) -> list[str]:
+            return []
+
     config = Config()
     config.Voila.log_level = "ERROR"
     config.Voila.token = secrets.token_hex(24)
@@ -115,9 +123,7 @@ def _server(notebook: Path, port: int, opener: Path | None) -> "Voila":
     config.MappingKernelManager.cull_interval = 15
     # Otherwise the computer's other users could listen to the kernel's own ports.
     config.MappingKernelManager.transport_encryption = "auto"
-    server = Server(config=config)
-    server.initialize([str(notebook)])
-    return server
+    return config
 
 
 def _bound(port: int) -> list[socket.socket]:

@@ -48,8 +48,7 @@ def lay_out(sheet: Worksheet, handout: Handout) -> None:
             page.paragraph(f"• {caution}")
     for section in handout.timetables:
         page.section(section)
-    if handout.print_front_only:
-        page.paragraph("Only this sheet prints. To print another, first clear its print area.", _CAPTION)
+    page.paragraph("Only this sheet prints. To print another, first clear its print area.", _CAPTION)
     page.set_up_printing()
 
 

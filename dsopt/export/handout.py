@@ -90,7 +90,7 @@ class Section:
 class Handout:
     """A plan in words, tables and pictures: a manager's page, and the detail behind it.
 
-    The manager's page is the sheet Summary, and the part of the report that prints. In this order it has:
+    The manager's page is the sheet Summary and the top of the report, and it alone prints. In this order it has:
 
     - `title`, and `date`: the day or days that the plan is for, in words, if they are known;
     - `recommendation`: a few plain sentences, with an empty line between paragraphs;
@@ -105,8 +105,7 @@ class Handout:
     files and the arguments, and `terms` explain each model or term in a line.
 
     `formats` gives a column a Python format such as ".1f", "+.1f" or ".0%": its numbers are shown that way and
-    stay numbers. With `print_front_only`, printing the whole workbook prints the manager's page alone.
-    `keywords` go among the workbook's document properties.
+    stay numbers. `keywords` go among the workbook's document properties.
     """
 
     title: str
@@ -126,7 +125,6 @@ class Handout:
     notes: Sequence[str] = ()
     settings: Mapping[str, object] = field(default_factory=dict)
     terms: Mapping[str, str] = field(default_factory=dict)
-    print_front_only: bool = False
     keywords: str = ""
 
     @property

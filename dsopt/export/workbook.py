@@ -19,7 +19,7 @@ def write_workbook(handout: Handout, path: str | os.PathLike[str]) -> Path:
 
 
 def workbook_bytes(handout: Handout) -> bytes:
-    """The tables come first, as programs expect them. The sheet Summary is the one that opens."""
+    """The tables come first, as programs expect them. The sheet Summary is the one that opens and prints."""
     from dsopt.export.front_sheet import lay_out
 
     notes = [handout.recommendation, *handout.notes, *(f"{k}: {x}" for k, x in handout.captions.items())]
@@ -37,7 +37,7 @@ def workbook_bytes(handout: Handout) -> bytes:
     book.active = page
     for sheet in book:
         sheet.sheet_view.tabSelected = sheet is page
-        if handout.print_front_only and sheet is not page:
+        if sheet is not page:
             sheet.print_area = _EMPTY_CELL
     book.properties.title = str(page["A1"].value)
     book.properties.creator = "dsopt"

@@ -119,7 +119,9 @@ class Past:
         correlation = self.correlation(jobs)
         scores = np.sqrt(1 - correlation) * rng.standard_normal((size, len(jobs)))
         scores += np.sqrt(correlation) * rng.standard_normal((size, 1))
-        levels = (scores.argsort(axis=0).argsort(axis=0) + rng.random(scores.shape)) / size
+        ranks = np.empty(scores.shape)
+        np.put_along_axis(ranks, scores.argsort(axis=0), np.arange(size)[:, None], axis=0)
+        levels = (ranks + rng.random(scores.shape)) / size
         days = np.empty(scores.shape)
         for places, pool in self.pools(jobs):
             days[:, places] = pool.quantiles(levels[:, places])

@@ -38,17 +38,19 @@ class Backtest:
 
     def summary(self) -> str:
         """Whether the promises were kept, and how each rival did, in plain words."""
+        return "\n".join(self._paragraphs())
+
+    def _paragraphs(self) -> list[str]:
+        """What was played, then a line for each promise, then a line for each rival."""
         labels = self.periods.drop_duplicates("number").sort_values("number")["period"].tolist()
         if len(labels) == 1:
             opening = f"One {self.unit} ({labels[0]}) was planned"
         else:
             opening = f"Each of {len(labels):,} {self.unit}s ({labels[0]} to {labels[-1]}) was planned"
-        lines = [
-            f"{opening} from earlier records only, and played as it happened. Brackets hold 95% intervals."
-        ]
-        lines += [self._promise(measure) for measure in self.measures]
-        lines += [self._against(rule) for rule in self.rules[1:]]
-        return "\n".join(filter(None, lines))
+        opening += " from earlier records only, and played as it happened. Brackets hold 95% intervals."
+        promises = "\n".join(filter(None, map(self._promise, self.measures)))
+        rivals = "\n".join(filter(None, map(self._against, self.rules[1:])))
+        return list(filter(None, [opening, promises, rivals]))
 
     def report(self) -> pd.DataFrame:
         """`table` for reading: rounded, with each 95% interval in brackets."""
@@ -74,7 +76,7 @@ class Backtest:
 
     def section(self) -> Section:
         """The words, the table and the picture, as a report shows them."""
-        text = "\n\n".join([*self.summary().splitlines(), *self.notes])
+        text = "\n\n".join([*self._paragraphs(), " ".join(self.notes)]).strip()
         return Section(f"What it would have done on past {self.unit}s", self.report(), text, self.chart())
 
     def _promise(self, measure: Measure) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from dsopt.arguments import Floats, Ints
 from dsopt.errors import Finding, InputError, Remedy
 from dsopt.history.history import History
-from dsopt.tables.cells import JOINER, as_text, listed, quoted
+from dsopt.tables.cells import JOINER, as_text, distinct, listed, quoted
 from dsopt.tables.stamps import UNIX_DAY_0, read_days
 
 # Day 0, 1970-01-01, was a Thursday.
@@ -83,7 +83,8 @@ def shifts_of(history: History, later: History | None = None, *, whole_dates: bo
         _require_alike(history, later)
         is_later = np.arange(len(history) + len(later)) >= len(history)
         table = pd.concat([table, later.table], ignore_index=True)[table.columns]
-    labels = np.array([as_text(label) for label in table["shift"]], dtype=object)
+    shifts, codes = distinct(table["shift"].tolist())
+    labels = np.array([as_text(shift) for shift in shifts], dtype=object)[codes]
     days = _dates_of(table, labels)
     if days is not None and (whole_dates or not labels.any()):
         timeline = Timeline(table, _dates_as_text(days), days, "day", is_later)

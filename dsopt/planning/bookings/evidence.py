@@ -144,6 +144,19 @@ def lateness_table(tallies: Mapping[str, Floats], priorities: Sequence[str]) -> 
     return pd.DataFrame(rows)
 
 
+def ties_between(one: Floats, other: Floats, priorities: Sequence[str]) -> set[tuple[str, str]]:
+    """The columns and priorities of `lateness_table` in which the resamples cannot tell two tallies apart."""
+    ties = set()
+    for place, priority in _labelled(priorities):
+        late, timely, _ = (_means(one[:, place]) - _means(other[:, place])).T
+        longest = one[:, place, _LONGEST] - other[:, place, _LONGEST]
+        for column, differences in (("days_late", late), ("on_time", timely), ("longest_delay", longest)):
+            _, low, high = interval(column, differences, -np.inf).values()
+            if not (low > 0 or high < 0):
+                ties.add((column, priority))
+    return ties
+
+
 def outcome_table(tallies: Mapping[str, Floats], priorities: Sequence[str]) -> pd.DataFrame:
     """One row per policy and priority, from `sums` on the new requests."""
     rows = []

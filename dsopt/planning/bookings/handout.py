@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from dsopt.errors import as_finding
 from dsopt.export.handout import Chart, Handout, Section, long_date
 from dsopt.mdp.office.model import POWER
 from dsopt.planning.bookings import ledger_sheets, words
@@ -13,10 +14,13 @@ from dsopt.planning.bookings.ledger import shown_date
 from dsopt.planning.bookings.ledger_folder import stamp_of
 from dsopt.planning.bookings.office import WEEKDAYS
 from dsopt.planning.bookings.results import BookingResults
-from dsopt.planning.bookings.tuning import PRICES, RESERVED_SHARE, Tuned
+from dsopt.planning.bookings.tuning import OVERLOADED, PRICES, RESERVED_SHARE, STOPPED, Tuned
+from dsopt.planning.wording import counted
 
 # The daily page lists so many of those who could start sooner. Their sheet has them all.
 _MOST_OFFERS = 10
+# The codes of notes that give no warning in Python, but that whoever holds the daily page must know.
+_ON_PAPER = (STOPPED, OVERLOADED)
 _BOOKINGS = ["name", "priority", "due", "start", "machine", "visits", "minutes", "days_late", "reason"]
 _MEANS = {
     f"{column}{suffix}": f"Mean {column.replace('_', ' ')}{ending}"
@@ -55,7 +59,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def handout_of(plan: BookingResults, daybook: Daybook, tuned: Tuned) -> Handout:
-    """The manager's page has the day's bookings, moves and warnings. The comparison of policies stands behind it."""
+    """The manager's page has the day's bookings, moves and warnings. The tables of the policies stand behind it."""
     bookings = readable(plan.bookings[_BOOKINGS])
     evidence = _filled(
         {
@@ -82,8 +86,10 @@ def handout_of(plan: BookingResults, daybook: Daybook, tuned: Tuned) -> Handout:
     return Handout(
         title=f"Bookings from {shown_date(daybook.ledger.today)}",
         date=long_date(plan.today),
-        recommendation="\n\n".join(words.the_day(plan)),
-        cautions=daybook.cautions,
+        recommendation="\n\n".join(words.for_a_manager(plan)),
+        rival=f"{words.THE_USUAL}, in simulations of the next {counted(plan.weeks, 'week')}",
+        changes=words.changes(plan, tuned.ties(tuple(plan.late_cost))),
+        cautions=[*daybook.cautions, *(note for note in plan.notes if as_finding(note).code in _ON_PAPER)],
         front=_daily_page(bookings, changes),
         tables=tables,
         workbook_only=[name for name in tables if name not in evidence],
@@ -94,7 +100,6 @@ def handout_of(plan: BookingResults, daybook: Daybook, tuned: Tuned) -> Handout:
         notes=plan.notes,
         settings=_settings(plan, daybook),
         terms=_terms(plan, tuned),
-        print_front_only=True,
         keywords=str(stamp_of(daybook.ledger)),
     )
 

@@ -1,8 +1,9 @@
 """Open the office for a day: settle which day it is, and check yesterday's ledger against today's machines."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,70 @@ from dsopt.mdp.office.model import Office
 from dsopt.planning.bookings.daybook import Daybook
 from dsopt.planning.bookings.ledger import Closures, Ledger, MachineName, shown_date
 from dsopt.planning.bookings.ledger_checks import accept_edits, require_possible
-from dsopt.planning.bookings.ledger_file import CalendarFile, ledger_of, rows_of
+from dsopt.planning.bookings.ledger_file import CalendarFile, ledger_of, read_calendar, rows_of
 from dsopt.planning.bookings.ledger_folder import Stamp, newer_than_given, stamp_of
-from dsopt.planning.bookings.office import require_not_behind
+from dsopt.planning.bookings.office import (
+    ClosuresLike,
+    DateLike,
+    Hours,
+    closures_in,
+    holiday_dates,
+    machine_names,
+    one_date,
+    read_closures,
+    require_not_behind,
+    weekly_hours,
+)
+from dsopt.planning.bookings.requests import source_name
+from dsopt.tables import TableLike
 
 # A ledger is usually a day or a weekend old. If today is over so many days later, a date may have been mistyped.
 _LONG_JUMP = 31
 
 
-def first_day(today: int | None, calendar: CalendarFile | None, made: Ints) -> int:
+class Opened(NamedTuple):
+    """Today's daybook, the name and stamp of the ledger that it starts from, and the closures still to carry out."""
+
+    daybook: Daybook
+    source: str
+    stamp: Stamp | None
+    closures: Closures
+
+
+def open_office(
+    machines: int | Iterable[MachineName],
+    capacity: Hours,
+    weights: Mapping[str, float],
+    *,
+    booked: TableLike | None,
+    closed: ClosuresLike | None,
+    holidays: DateLike | Iterable[DateLike] | None,
+    today: DateLike | None,
+    made: Ints,
+    dayfirst: bool | None,
+) -> Opened:
+    """Read the arguments of `plan_bookings` that describe the office. `made` are the new requests' dates."""
+    calendar = read_calendar(booked, dayfirst)
+    seen = [] if calendar is None else calendar.machines
+    names = machine_names(machines, seen, are_all=calendar is not None and calendar.has_ledger)
+    hours = weekly_hours(capacity, names)
+    closing = None if closed is None else read_closures(closed, dayfirst)
+    closures = {} if closing is None else closures_in(closing, names)
+    given_day = None if today is None else one_date("today", today, dayfirst)
+    daybook, stamp = _open_daybook(
+        calendar,
+        names,
+        hours,
+        weights,
+        today=_first_day(given_day, calendar, made),
+        holidays=holiday_dates(holidays, dayfirst),
+        closures=closures,
+    )
+    daybook.cautions += [*_older_ledger(booked, stamp), *([] if closing is None else closing.doubts)]
+    return Opened(daybook, "none" if calendar is None else source_name(booked), stamp, closures)
+
+
+def _first_day(today: int | None, calendar: CalendarFile | None, made: Ints) -> int:
     """The day before which nothing is booked. Unless it is given, it is that of the earliest request.
 
     It is never before a ledger's own day, nor before the first day of a calendar that a plan wrote.
@@ -39,7 +95,7 @@ def first_day(today: int | None, calendar: CalendarFile | None, made: Ints) -> i
     return today
 
 
-def open_daybook(
+def _open_daybook(
     calendar: CalendarFile | None,
     machines: tuple[MachineName, ...],
     hours: Floats,
@@ -87,7 +143,7 @@ def _long_jump(ledger: Ledger, today: int) -> list[Finding]:
     )
 
 
-def older_ledger(booked: object, given: Stamp | None) -> list[Finding]:
+def _older_ledger(booked: object, given: Stamp | None) -> list[Finding]:
     """A warning if `booked` is the path of a ledger, and its folder has a newer one."""
     if given is None or not isinstance(booked, str | os.PathLike):
         return []

@@ -25,24 +25,11 @@ from dsopt.planning.bookings.intake import (
     withdrawn_rows,
 )
 from dsopt.planning.bookings.ledger import MachineName, as_days, shown_date
-from dsopt.planning.bookings.ledger_file import read_calendar
-from dsopt.planning.bookings.office import (
-    ClosuresLike,
-    DateLike,
-    Hours,
-    Names,
-    closures_in,
-    holiday_dates,
-    listed_names,
-    machine_names,
-    one_date,
-    read_closures,
-    weekly_hours,
-)
-from dsopt.planning.bookings.opening import first_day, older_ledger, open_daybook
+from dsopt.planning.bookings.office import ClosuresLike, DateLike, Hours, Names, listed_names
+from dsopt.planning.bookings.opening import open_office
 from dsopt.planning.bookings.plan import BookingPlan
-from dsopt.planning.bookings.requests import RequestLog, no_requests, read_requests, source_name
-from dsopt.planning.bookings.tuning import POLICIES, Tuned, Wishes, tune
+from dsopt.planning.bookings.requests import RequestLog, no_requests, read_requests
+from dsopt.planning.bookings.tuning import POLICIES, STOPPED, Tuned, Wishes, tune
 from dsopt.planning.plan import STOPPED_EARLY
 from dsopt.solvers.limits import Limits
 from dsopt.tables import TableLike
@@ -93,27 +80,21 @@ def plan_bookings(
     """
     wishes = _wishes(policy, reserve, seed)
     limits = Limits(time_limit=time_limit, progress=progress, label="tuning the booking policy")
-    calendar = read_calendar(booked, dayfirst)
-    seen = [] if calendar is None else calendar.machines
-    names = machine_names(machines, seen, are_all=calendar is not None and calendar.has_ledger)
-    hours = weekly_hours(capacity, names)
-    closing = None if closed is None else read_closures(closed, dayfirst)
-    closures = {} if closing is None else closures_in(closing, names)
     old = _log("past", past, dayfirst)
     new = _log("requests", requests, dayfirst)
     require_size("The number of new requests", len(new), _MOST_REQUESTS)
-    given_day = None if today is None else one_date("today", today, dayfirst)
-    daybook, stamp = open_daybook(
-        calendar,
-        names,
-        hours,
+    daybook, source, stamp, closures = open_office(
+        machines,
+        capacity,
         priority_weights(late_cost, old),
-        today=first_day(given_day, calendar, as_days(new.table["made"])),
-        holidays=holiday_dates(holidays, dayfirst),
-        closures=closures,
+        booked=booked,
+        closed=closed,
+        holidays=holidays,
+        today=today,
+        made=as_days(new.table["made"]),
+        dayfirst=dayfirst,
     )
-    daybook.cautions += [*older_ledger(booked, stamp), *([] if closing is None else closing.doubts)]
-    terms = Terms(daybook.office, names, tuple(daybook.weights))
+    terms = Terms(daybook.office, daybook.ledger.machines, tuple(daybook.weights))
     history, doubts = usable_past(old, terms)
 
     replaying = today is None and stamp is None
@@ -127,7 +108,7 @@ def plan_bookings(
     with limits:
         tuned = tune(office, days, wishes, lambda: limits.stopped)
         if limits.stopped and tuned.scores:
-            notes.append(Finding("stopped_early", STOPPED_EARLY))
+            notes.append(Finding(STOPPED, STOPPED_EARLY))
     diary, outcomes = _book(daybook, office, intake, tuned)
     fresh = new.table[new.table["line"].isin(intake.lines)]
     daybook.cautions += [*doubts, *hindsight(old.table, fresh), *tuned.cautions]
@@ -140,13 +121,13 @@ def plan_bookings(
         outcomes=outcomes,
         **_evidence_tables(tuned, terms.priorities),
         weeks=tuned.weeks,
-        machines=names,
+        machines=terms.machines,
         late_cost=dict(daybook.weights),
         notes=(*old.notes, *new.notes, *daybook.cautions, *notes, *tuned.notes),
         settings={
             "past": old.source,
             "requests": new.source,
-            "booked": "none" if calendar is None else source_name(booked),
+            "booked": source,
             "today": shown_date(office.first),
             "policy": policy,
             "seed": seed,

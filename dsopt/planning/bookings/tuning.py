@@ -1,6 +1,6 @@
 """Tune the policies on the earlier part of the past, and choose among them on the later part."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,7 +12,14 @@ from dsopt.errors import Finding, InputError
 from dsopt.mdp.office.fitting import best_prices, best_reserve, tuning_trials, urgent_priorities
 from dsopt.mdp.office.futures import Past, Trials
 from dsopt.mdp.office.model import CoursePolicy, Office, reserving
-from dsopt.planning.bookings.evidence import MEASURES, RESAMPLES, HeldOutFutures, Scored, figures
+from dsopt.planning.bookings.evidence import (
+    MEASURES,
+    RESAMPLES,
+    HeldOutFutures,
+    Scored,
+    figures,
+    ties_between,
+)
 from dsopt.planning.bookings.ledger import shown_date
 from dsopt.planning.evidence import OURS, Rule, resampled, rivals_table
 
@@ -20,6 +27,8 @@ FIRST_AVAILABLE = "first_available"
 RESERVED_SHARE = "reserved_share"
 PRICES = "prices"
 POLICIES = {FIRST_AVAILABLE: "first available", RESERVED_SHARE: "reserved share", PRICES: "prices"}
+OVERLOADED = "overloaded"
+STOPPED = "stopped_early"
 
 # The last share of the past is held out. Under so many days of it say too little about how weeks differ.
 _HELD_OUT = 0.3
@@ -81,6 +90,14 @@ class Tuned:
         ours = next(iter(scores.values()))
         measures = [measure for measure in MEASURES if np.isfinite(ours[measure.name]).all()]
         return rivals_table(resampled(None, None, RESAMPLES), scores, measures)
+
+    def ties(self, priorities: Sequence[str]) -> set[tuple[str, str]]:
+        """As `ties_between`, for the chosen policy and first available."""
+        if not self.scores:
+            return set()
+        return ties_between(
+            self.scores[self.chosen].tallies, self.scores[FIRST_AVAILABLE].tallies, priorities
+        )
 
     def _how_tuned(self, name: str) -> str:
         if name == FIRST_AVAILABLE:
@@ -165,9 +182,10 @@ def _notes(office: Office, tuning: Past, scoring: Past) -> tuple[Finding, ...]:
     )
     notes = [Finding("split", split)]
     if demand > 1:
-        notes.append(
-            Finding("overloaded", "Demand is above capacity, so delays will keep growing under any policy.")
+        problem = (
+            f"Demand is above capacity, at {demand:.0%} of it, so delays will keep growing under any policy."
         )
+        notes.append(Finding(OVERLOADED, problem))
     if len(scoring.days) < _FEW_DAYS:
         problem = (
             "Under four weeks were held out, so the intervals understate how much the future may differ."

@@ -1,5 +1,7 @@
 """A booking plan in plain words."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ _HOW = {
     "reserved_share": "part of each day is kept for urgent requests",
     "prices": "the fuller a day is, the more pressing a request must be to get it",
 }
+THE_USUAL = "booking the first available day"
 _MOST_PRIORITIES = 5
 _MOST_NAMES = 5
 
@@ -21,6 +24,14 @@ _MOST_NAMES = 5
 def the_day(plan: BookingResults) -> list[str]:
     """Paragraphs on what was booked, cancelled and moved."""
     return [text for text in (_outcome(plan), _changes(plan), _offers(plan)) if text]
+
+
+def for_a_manager(plan: BookingResults) -> list[str]:
+    """The same, and the way of booking in one sentence. What gets better and worse is left to `changes`."""
+    how = f"The way of booking is this: {_HOW[plan.policy]}."
+    if plan.policy == FIRST_AVAILABLE and len(plan.costs) > 1 and plan.costs["extra_cost"].min() >= 0:
+        how += " No other way did better in simulations of the coming weeks."
+    return [*the_day(plan), how]
 
 
 def the_evidence(plan: BookingResults) -> list[str]:
@@ -79,22 +90,37 @@ def _names(table: pd.DataFrame) -> str:
 
 
 def _against_the_usual(plan: BookingResults) -> str:
-    """The overall figures, and those of the priorities that change most."""
-    if plan.policy == FIRST_AVAILABLE:
-        return ""
+    found = changes(plan)
+    return compared_with(THE_USUAL, found) if found else ""
+
+
+def changes(plan: BookingResults, ties: Collection[tuple[str, str]] = ()) -> list[Change]:
+    """From the usual practice to the plan: the overall figures, and those of the priorities that change most.
+
+    `ties` are the figures that may differ by chance, each as a column of `held_out` and a priority.
+    """
+    if plan.policy == FIRST_AVAILABLE or plan.held_out.empty:
+        return []
     old, new = (plan.held_out[plan.held_out["policy"] == name] for name in (FIRST_AVAILABLE, plan.policy))
-    *own, overall = zip(new["priority"], old["days_late"], new["days_late"], strict=True)
-    own = sorted((x for x in own if np.isfinite(x[1:]).all()), key=lambda x: -abs(x[1] - x[2]))
-    longest = [table["longest_delay"].iloc[-1] for table in (old, new)]
-    changes = [
-        Change("the mean delay", overall[1], overall[2], ".1f", " days"),
-        *(
-            Change(f"the mean delay for {quoted(priority)}", before, after, ".1f", " days")
-            for priority, before, after in own[:_MOST_PRIORITIES]
-        ),
-        Change("the longest delay", longest[0], longest[1], ".0f", " days"),
+
+    def change(what: str, column: str, row: int, style: str, unit: str = " days") -> Change:
+        tied = (column, new["priority"].iloc[row]) in ties
+        figures = old[column].iloc[row], new[column].iloc[row]
+        return Change(what, *figures, style, unit, more_is_better=column == "on_time", tied=tied)
+
+    overall = -1
+    own = [
+        change(f"the mean delay for {quoted(priority)}", "days_late", row, ".1f")
+        for row, priority in enumerate(new["priority"].iloc[:overall])
     ]
-    return compared_with("booking the first available day", changes)
+    own = sorted((x for x in own if np.isfinite(x.new - x.old)), key=lambda x: -abs(x.new - x.old))
+    found = [
+        change("the mean delay", "days_late", overall, ".1f"),
+        *own[:_MOST_PRIORITIES],
+        change("the longest delay", "longest_delay", overall, ".0f"),
+        change("the share that start by their due date", "on_time", overall, ".0%", unit=""),
+    ]
+    return [x for x in found if np.isfinite(x.new - x.old)]
 
 
 def _verdicts(plan: BookingResults) -> str:

@@ -13,7 +13,7 @@ from dsopt.planning.day.candidates import RULES
 from dsopt.planning.day.figures import DayFigures, Evidence
 from dsopt.planning.day.pacing import about_pace
 from dsopt.planning.day.request import Request
-from dsopt.planning.day.slots import BY_KIND, TUNED
+from dsopt.planning.day.slots import AS_LISTED, BY_KIND, TUNED
 from dsopt.planning.wording import bracketed, compared_with
 from dsopt.tables.cells import listed
 
@@ -67,7 +67,7 @@ def for_a_manager(plan: DayFigures, evidence: Evidence | None) -> list[str]:
         if best["verdict"] != "worse" and not _breaks_cap(best, plan.risk):
             found.append(
                 f"A simpler timetable did {'about as well' if best['verdict'] == 'tie' else 'better'} on past days: "
-                f"{best['label'].lower()} ({best['order']})."
+                f"{best['label'].lower()}, {AS_LISTED if best['order'] == AS_LISTED else 'in a well-chosen order'}."
             )
     return list(filter(None, [*found, _about_pace(evidence), _about_order(plan)]))
 

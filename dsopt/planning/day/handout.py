@@ -55,7 +55,7 @@ def handout_of(plan: DayFigures, opens: str | datetime.time, evidence: Evidence 
         (8.5, min(2.0 + 0.24 * size, 11)),
     )
     pauses = " and ".join(f"{clock_time(opens, a)} to {clock_time(opens, b)}" for a, b in plan.breaks)
-    desk = tables["Timetable"].filter(_FOR_THE_DESK)
+    desk = tables["Timetable"].filter(_FOR_THE_DESK).rename(columns={"Group": "Kind of visit"})
     rival = advice.usual_practices(plan)[0]
     details = [Section("The evidence", text="\n\n".join(advice.paragraphs(plan, evidence)))]
     if evidence is not None:

@@ -175,6 +175,7 @@ def _limits_of_the_records(request: Request, people: Ints, horizon: Horizon) -> 
         "nobody absent and nobody late, and the waits are those that its real durations would have caused.",
         "Each visit is taken to last as long as it really did, whatever the timetable.",
         f"The model was chosen afresh every {_CHOSEN_FOR} shifts, from earlier records, and refitted for each shift.",
+        "A day's cost adds up its minutes of waiting, idle time and overtime, each times its price.",
     ]
     expected = float(clinic.show.sum())
     if horizon is None:

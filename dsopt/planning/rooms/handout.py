@@ -1,5 +1,6 @@
 """What a manager is handed of a plan of rooms: the content of its workbook and its report."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -75,7 +76,10 @@ def handout_of(plan: RoomRecord) -> Handout:
     rival, changes = next(iter(evidence.changes.items()), ("", []))
     front = _front(plan, "Timetable") if plan.sequences is not None else []
     for number, other in words.numbered(plan):
-        front += _front(other, f"Alternative {number}: {_SHEETS.get(other.kind, 'timetable').lower()}")
+        heading = f"Alternative {number}: {_SHEETS.get(other.kind, 'timetable').lower()}"
+        sections = _front(other, heading)
+        # On paper, one timetable's picture must not stand above the next one's heading.
+        front += [replace(x, new_page=True) if front and x is sections[0] else x for x in sections]
     basis = next((one.basis for one in with_alternatives(plan) if one.basis), "")
     return Handout(
         title=_title(plan),
@@ -94,7 +98,6 @@ def handout_of(plan: RoomRecord) -> Handout:
         notes=[*(note for note in plan.notes if note not in evidence.cautions), basis],
         settings=plan.settings,
         terms=_TERMS,
-        print_front_only=True,
     )
 
 
@@ -142,6 +145,10 @@ def _filled_in(table: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
     )
 
 
+def _on_paper(table: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+    return _filled_in(table, names).rename(columns={"Group": "Operation"})
+
+
 def _front(plan: RoomRecord, heading: str) -> list[Section]:
     """A day's timetable, or a week's calendar and a page for each date. Then the cases that wait."""
     from dsopt.planning.rooms.pictures import lists_size, plot_rooms
@@ -150,12 +157,12 @@ def _front(plan: RoomRecord, heading: str) -> list[Section]:
     if plan.sequences is not None and any(plan.sequences):
         table = plan.timetable()
         chart = Chart(_WEEK if plan.is_week else _LISTS, partial(plot_rooms, plan), lists_size(plan))
-        sections.append(Section(heading, None if plan.is_week else _filled_in(table, _PRINTED), chart=chart))
+        sections.append(Section(heading, None if plan.is_week else _on_paper(table, _PRINTED), chart=chart))
         for date, rows in table.groupby("Date") if plan.is_week else ():
             day = long_date(np.datetime64(date).item())
-            sections.append(Section(f"{heading} for {day}", _filled_in(rows, _PRINTED), new_page=True))
+            sections.append(Section(f"{heading} for {day}", _on_paper(rows, _PRINTED), new_page=True))
     if plan.postponed:
-        waiting = _filled_in(plan.waiting_list(), _PRINTED_WAITING)
+        waiting = _on_paper(plan.waiting_list(), _PRINTED_WAITING)
         sections.append(Section("Cases that wait", waiting, new_page=plan.is_week))
     return sections
 

@@ -17,7 +17,8 @@ from dsopt.tables.cells import quoted
 
 _DAY = 24 * 60
 _MOST_PRICE = 1e12
-_CHECK_DAYS, _MOST_CHECK_DAYS = 4000, 20_000
+_CHECK_DAYS = 4000
+_MOST_CHECK_DAYS = 20_000
 # Beyond this many cases the annealer is too slow, so even a single day is filled as a week is.
 MOST_CASES_ANNEALED = 200
 

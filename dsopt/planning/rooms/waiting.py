@@ -24,7 +24,10 @@ from dsopt.solvers.limits import Limits
 STEPS = 4
 NO_MARGIN = "No choice of rooms was found that leaves the usual margin under the cap."
 # The shares of the time limit that the further searches get, after the main one has had all of it.
-_WITHOUT_MARGIN, _SLACK_RULE, _BY_AVERAGES, _EVERY_CASE = 0.4, 0.6, 0.1, 0.3
+_WITHOUT_MARGIN = 0.4
+_SLACK_RULE = 0.6
+_BY_AVERAGES = 0.1
+_EVERY_CASE = 0.3
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ def summary(plan: RoomRecord) -> str:
     """A paragraph for the plan, or for the reason that there is none, and one for each alternative."""
     paragraphs = [plan.message if plan.sequences is None else _in_full(plan)]
     paragraphs += [f"Alternative {number}. {_in_full(other)}" for number, other in numbered(plan)]
-    if any(one.sequences and any(one.sequences) for one in with_alternatives(plan)):
+    if _has_figures(plan):
         paragraphs[-1] += " Brackets hold 95% intervals."
     return "\n".join(paragraphs)
 
@@ -24,7 +24,16 @@ def recommendation(plan: RoomRecord) -> str:
     paragraphs += [
         f"Alternative {number}. {' '.join(_paragraphs(other))}" for number, other in numbered(plan)
     ]
+    if _has_figures(plan):
+        paragraphs.append(
+            "These figures come from held-out history: past cases that were set aside while the plan was made. "
+            "Brackets hold the range that each probably lies in."
+        )
     return "\n\n".join(paragraphs)
+
+
+def _has_figures(plan: RoomRecord) -> bool:
+    return any(one.sequences and any(one.sequences) for one in with_alternatives(plan))
 
 
 def numbered(plan: RoomRecord) -> list[tuple[int, RoomRecord]]:
@@ -44,7 +53,8 @@ def _paragraphs(plan: RoomRecord) -> list[str]:
         return ["No timetable for every case keeps the rules."]
     if not any(plan.sequences):
         return [f"{_postponed(plan)} No case fits within the cap."]
-    decision = [_postponed(plan), _opened(plan), _overtime(plan)]
+    who = "Do every case." if plan.kind == "overtime" else _postponed(plan)
+    decision = [who, _opened(plan), _overtime(plan)]
     waiting = [*_bound(plan), _overdue(plan), _one_more_block(plan)]
     paragraphs = (" ".join(filter(None, sentences)) for sentences in (decision, _risk(plan), waiting))
     return list(filter(None, paragraphs))
@@ -61,7 +71,7 @@ def _opened(plan: RoomRecord) -> str:
     assert plan.opened is not None and plan.hours_used is not None
     count = len(plan.opened)
     noun = "blocks" if plan.is_week else "rooms"
-    if count == len(plan.rooms) > 3:
+    if count == len(plan.rooms) > 2:
         rooms = f"all {count} {noun}"
     elif plan.is_week:
         rooms = f"{count} of the {len(plan.rooms)} {noun}"
@@ -69,19 +79,18 @@ def _opened(plan: RoomRecord) -> str:
         names = names_of_rooms(plan) if len(set(plan.rooms)) < len(plan.rooms) else plan.rooms
         rooms = f"{listed([names[room] for room in plan.opened], 50)} ({count} of {len(plan.rooms)})"
     # Where every room costs 1, the cost only repeats their number.
-    cost = "" if plan.cost == count else f", at a cost of {plan.cost:,.10g}"
+    cost = "" if plan.cost == count else f" At the costs that you gave, that comes to {plan.cost:,.10g}."
     return (
         f"{_OPENINGS.get(plan.kind, 'Open')} {rooms} for {counted(len(plan.cases) - len(plan.postponed), 'case')}"
-        f"{cost}. The cases use {plan.hours_used.mean:.0%} of the open hours."
+        f".{cost} The cases use {plan.hours_used.mean:.0%} of the open hours."
     )
 
 
 def _overtime(plan: RoomRecord) -> str:
     assert plan.overtime is not None
-    expect = "Do every case, and expect" if plan.kind == "overtime" else "Expect"
     price = plan.overtime_cost * plan.overtime.mean
     priced = f", which cost {price:,.{0 if price >= 100 else 2}f}" if plan.overtime_cost else ""
-    return f"{expect} {bracketed(plan.overtime, '.0f')} minutes of overtime in all{priced}."
+    return f"Expect {bracketed(plan.overtime, '.0f')} minutes of overtime in all{priced}."
 
 
 def _risk(plan: RoomRecord) -> list[str]:
