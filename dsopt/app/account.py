@@ -42,11 +42,17 @@ def attempt(read: Callable[[], object]) -> Read:
     return Read(value, tuple(as_finding(note) for note in getattr(value, "notes", ()) if note in warned))
 
 
-def account_html(read: Read, look: Look) -> str:
-    """The first rows, and how they were taken. The warnings are left to the page, which has its own words."""
+def account_html(read: Read, look: Look, labels: Mapping[str, str]) -> str:
+    """The first rows, and how they were taken. `labels` are those of the menus, by argument.
+
+    The warnings are left to the page, which has its own words.
+    """
     value = read.value
     if isinstance(value, History) and value.understood is not None:
-        html = replace(value.understood, warnings=())._repr_html_()
+        understood = value.understood
+        columns = {f"“{labels.get(name, name)}”": heading for name, heading in understood.columns.items()}
+        first_rows = understood.first_rows.rename(columns=labels)
+        html = replace(understood, columns=columns, first_rows=first_rows, warnings=())._repr_html_()
     elif look.headings:
         notes = [as_finding(x).on_a_page({}) for x in getattr(value, "notes", ()) if x not in read.doubts]
         count = [f"Read {counted(len(value), 'row')}."] if isinstance(value, Sized) else []

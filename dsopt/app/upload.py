@@ -214,7 +214,7 @@ class TableStep(Field):
         said = [message("error", worded(read.trouble, self.fields, labels))] if read.trouble else []
         said += [message("warning", worded(x, self.fields, labels)) for x in (*self._lost, *read.doubts)]
         self.said.value = message("hint", self._file_line()) + "".join(said)
-        self.account.value = account_html(read, self.look)
+        self.account.value = account_html(read, self.look, labels)
 
     def _file_line(self) -> str:
         if self.files:

@@ -83,8 +83,7 @@ def test_the_app_the_notebook_and_the_call_give_one_plan_and_one_report(name, tm
     settings = download(page, ".yaml")
     for file in (*small_files(name).values(), settings):
         Path(file.name).write_bytes(file.content)
-    off = "False" if name == "bookings" else "0"
-    assert main(["run", PLANNERS[name].notebook, "-f", settings.name, "-p", "backtest", off]) == 0
+    assert main(["run", PLANNERS[name].notebook, "-f", settings.name, "-p", "backtest", "0"]) == 0
     (run,) = run_folders(tmp_path / "runs")
     plan = CALLS[name]()
 

@@ -8,7 +8,11 @@ import pandas as pd
 import pytest
 
 from dsopt.app.page import PlannerPage
+from dsopt.appointments.clinic.timing import Timing
 from dsopt.export.tables import book_bytes, new_book
+from dsopt.mdp.office import fitting
+from dsopt.multiserver.lists import choose as lists
+from dsopt.planning.plan import STOPPED_EARLY
 from dsopt.solvers.limits import CANCEL
 from dsopt.widgets.frame.files import Upload
 from tests.app.support import (
@@ -74,6 +78,7 @@ def test_likely_columns_are_proposed_and_one_that_is_left_unused_is_named_beside
     }
     assert len(set(plan_of(page).durations.round())) > 1
     assert "'visit' taken as “Kind of visit”" in beside_the_plan(page)
+    assert "“Day or session” from 'date'" in words(past.account.value)
     choose(page, "file", shift="")
     plan_of(page)
     assert "The column 'date' of clinic.csv is not used. Under “Day or session" in beside_the_plan(page)
@@ -174,7 +179,39 @@ def test_stop_shows_the_best_plan_so_far_unless_a_setting_has_changed(changes):
     assert bool(page.outcome.downloads.value) is not changes
 
 
+@pytest.mark.parametrize(
+    ("planner", "module", "search"),
+    [("timetable", Timing, "best"), ("rooms", lists, "anneal"), ("bookings", fitting, "evolve")],
+)
+def test_stop_ends_a_real_search_and_the_plan_says_so(planner, module, search, monkeypatch):
+    page = page_of(planner)
+    searching = getattr(module, search)
+
+    def stopped(*arguments, **settings):
+        page.planning.stop.click()
+        return searching(*arguments, **settings)
+
+    monkeypatch.setattr(module, search, stopped)
+    assert len(plan_of(page).to_frame()) >= 4
+    assert STOPPED_EARLY in beside_the_plan(page)
+    assert STOPPED_EARLY in sheets_of(download(page, ".xlsx"))["Summary"].to_csv()
+
+
 # Dead ends.
+
+
+def test_a_list_of_people_under_other_headings_is_settled_by_its_menus():
+    people = edited(edited(small_files("timetable")["jobs"], "visit,", "why,"), "latest", "leave before")
+    page = page_of("timetable", small_files("timetable") | {"jobs": edited(people, "09:00", "08:10")})
+    said = press(page.planning)
+    assert "the history has the column 'visit', but the file has no such column" in said
+    assert "“Kind of visit (step 2)”" in said
+    assert is_pointed_at(page.form.steps["jobs"].fields["group"])
+    choose(page, "jobs", group="why")
+    assert plan_of(page).arrivals[1] > 10
+    assert "Under “Latest time (step 2)”, choose “leave before”" in beside_the_plan(page)
+    choose(page, "jobs", latest="leave before")
+    assert plan_of(page).arrivals[1] <= 10
 
 
 def test_yesterdays_workbook_is_todays_calendar():

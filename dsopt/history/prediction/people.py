@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Ints
-from dsopt.errors import Finding, InputError
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.history.features import feature_heading
 from dsopt.history.prediction.predicted import NOBODY, TOMORROW, Traits
 from dsopt.tables import Column, Kind, Layout, Reading, TableLike, Taken, read_columns, read_table
@@ -24,12 +24,15 @@ from dsopt.tables.cells import (
     quoted,
 )
 from dsopt.tables.numbers import read_number, read_numbers
+from dsopt.tables.options import Heading
 
 NAMES = (
     Column("name", Kind.TEXT, "(patient|person|full)?name", taken=Taken.IF_ALONE),
     Column("label", Kind.TEXT, "(patient|person)(id|no|number)?|id", taken=Taken.IF_ALONE),
 )
 _NOUN = "the list of people"
+# The columns that a list may have under another heading than the history.
+_ROLES = ("group", "person")
 
 
 class Records(Protocol):
@@ -72,14 +75,15 @@ def read_people(
     usual |= {f"group {place}": re.escape(name_key(part)) for place, part in enumerate(parts)}
     usual["group"] = re.escape(name_key(JOINER.join(parts)))
     layout = people_layout([*(Column(role, Kind.TEXT, pattern) for role, pattern in usual.items()), *columns])
+    chosen: dict[str, Heading] = dict(named or {})
     try:
         file = read_table(source)
-        headings = needed | dict(file.headings) | dict(named or {})
-        people = read_columns(file, layout, headings, known=history.headings.values())
+        chosen = dict(file.headings) | chosen
+        people = read_columns(file, layout, needed | chosen, known=history.headings.values())
     except InputError as error:
         finding = error.finding.but(source=_NOUN)
-        if finding.code == "no_such_column":
-            finding = finding.but(otherwise="A cell may be empty, but the column must be there.")
+        if finding.code == "no_such_column" and finding.argument in needed.keys() - chosen:
+            finding = _lacking(finding)
         raise InputError(finding) from None
     people.require_no_faults()
     if parts and "group" not in people:
@@ -89,6 +93,19 @@ def read_people(
             "The list of people has no column that is of use. Head one Name, or give a count as jobs."
         )
     return people
+
+
+def _lacking(finding: Finding) -> Finding:
+    """The heading is the history's, so the user has chosen nothing here that could be wrong."""
+    role = finding.argument
+    elsewhere = [Remedy(role, purpose="if the list heads it differently")] if role in _ROLES else []
+    return finding.but(
+        argument="",
+        given="",
+        problem=f"the history has the column {finding.given}{finding.problem}",
+        remedies=(*elsewhere, *finding.remedies),
+        otherwise="A cell may be empty, but the column must be there.",
+    )
 
 
 def _join_groups(people: Reading, parts: list[str]) -> None:
@@ -161,7 +178,7 @@ def _report_strangers(people: Reading, codes: Ints, doubts: list[str]) -> None:
         )
         doubts.append(Finding("unmatched_key", problem, table="jobs", argument="person"))
     elif strangers:
-        problem = f"{len(strangers)} of the {len(cells)} people are not in the history, and count as new."
+        problem = f"Not in the history, and so counted as new: {len(strangers)} of the {len(cells)} people."
         people.table.notes.append(Finding("new_people", problem))
 
 

@@ -7,6 +7,7 @@ from dsopt.export.handout import Chart
 from dsopt.history import History
 from dsopt.history.history import Jobs
 from dsopt.planning.day.attendance import ATTENDANCE, Attendance, read_attendance
+from dsopt.planning.day.people import TAKEN_UNASKED
 from dsopt.planning.day.plan import DayPlan
 from dsopt.planning.day.recommend import plan_day
 from dsopt.planning.planner import (
@@ -50,7 +51,8 @@ def _curve(plan: DayPlan, values: Mapping[str, object]) -> Curve:
         points.append(Point(label, {"overtime_cost": float(price), "risk": None}))
     caption = (
         "Fewer late days cost longer waits. The number at each point is its price of overtime: at 20, a minute "
-        "past closing time counts as much as 20 minutes of waiting."
+        "past closing time counts as much as 20 minutes of waiting. Level lines show how uncertain the share of late "
+        "days is."
     )
     chart = Chart(caption, partial(plot_trade_off, plan), (7.5, 4.2))
     return Curve("Shorter waits, or fewer late days?", chart, points)
@@ -75,6 +77,16 @@ _TABLES = (
         "Columns headed Earliest, Latest or Fixed limit a person's time.",
         read=as_uploaded,
         argument="jobs",
+        layout=TAKEN_UNASKED,
+        rare_menus={
+            "name": "Name",
+            "label": "Number, if there is no name",
+            "group": "Kind of visit",
+            "person": "Patient",
+            "earliest": "Earliest time",
+            "latest": "Latest time",
+            "fixed": "Fixed time",
+        },
         options="jobs_options",
         sample="clinic_tomorrow.csv",
     ),

@@ -57,6 +57,8 @@ _COLUMNS = (
     Column("show", Kind.SHARE, "show|chance", "the chance of coming", taken=Taken.NEVER, filled=True),
 )
 PEOPLE = people_layout(_COLUMNS)
+# The columns that count without an argument of `plan_day`, for a form to offer.
+TAKEN_UNASKED = people_layout([column for column in _COLUMNS if column.taken is not Taken.NEVER])
 
 
 def read_list(history: History, jobs: Jobs, given: Mapping[str, object]) -> Reading | None:
