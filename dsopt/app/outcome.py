@@ -17,7 +17,9 @@ from dsopt.planning.planner import Curve, Point
 def beside_the_plan(handout: Handout, notes: Sequence[str], inputs: Inputs) -> tuple[list[Finding], str]:
     """The findings that the user can act on, to stand first with their controls, and the report with the rest."""
     findings = [as_finding(note) for note in notes]
-    urgent = [*inputs.notes, *(finding for finding in findings if finding.remedies)]
+    # Doubts about a file come first, since a misread file may be the cause of all the others.
+    remediable = sorted((x for x in findings if x.remedies), key=lambda finding: not finding.table)
+    urgent = [*inputs.notes, *remediable]
     said = {finding.on_a_page({}) for finding in urgent}
     cautions = [caution for caution in handout.cautions if caution not in said]
     others = [x for finding in findings if (x := finding.on_a_page({})) not in (*said, *cautions)]

@@ -85,6 +85,14 @@ def test_likely_columns_are_proposed_and_one_that_is_left_unused_is_named_beside
     assert is_pointed_at(past.fields["shift"])
 
 
+def test_a_doubt_about_the_unit_comes_before_the_warnings_that_it_causes():
+    seconds = Upload("visits.csv", b"Duration\n" + b"610\n725\n930\n" * 20)
+    page = page_of("timetable", {"file": seconds}, jobs="4")
+    plan_of(page)
+    said = beside_the_plan(page)
+    assert said.index("choose “seconds”") < said.index("The day is overbooked")
+
+
 def test_a_corrected_case_list_keeps_its_surgeons_and_its_unit():
     cases = edited(small_files("rooms")["cases"], "surgeon,", "who,")
     page = page_of("rooms", small_files("rooms") | {"cases": cases})
@@ -242,6 +250,14 @@ def test_a_calendar_with_dates_in_either_order_asks_under_a_control():
     assert not PYTHON.search(said)
     choose(page, "booked", dayfirst="1 February")
     assert plan_of(page).ledger["date"].min() == pd.Timestamp("2025-03-04")
+
+
+def test_a_calendar_with_more_minutes_than_a_machine_has_points_to_the_machines_time():
+    calendar = Upload("diary.csv", b"date,machine,minutes\n2025-03-14,North,700\n")
+    page = page_of("bookings", small_files("bookings") | {"booked": calendar})
+    assert "Use “Time that a machine has (min)” if the machines have more time" in press(page.planning)
+    page.form.fields["capacity"].boxes["Fri"].control.value = "720"
+    assert len(plan_of(page).to_frame()) == 4
 
 
 def test_the_rooms_samples_uploaded_by_hand_give_a_plan():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Flags
-from dsopt.errors import Finding, InputError
+from dsopt.errors import Finding, InputError, Remedy
 from dsopt.mdp.office.model import MOST_DAYS, Office, weekday
 from dsopt.mdp.problem import ROUNDING
 from dsopt.planning.bookings.ledger import BOOKED, CANCELLED, Closures, Ledger, shown_date
@@ -27,17 +27,21 @@ def require_possible(
     if is_ledger:
         faults |= _against_the_requests(rows, ledger)
     if faults:
-        raise _refused("bad_rows", "The calendar cannot be carried out.", faults, rows, "")
+        raise _refused("bad_rows", "The calendar cannot be carried out.", faults, rows)
     ahead = rows.only(rows.dates >= office.first)
     if faults := _overbooked(ahead, ledger, office, closed):
-        advice = "Mend it, or raise the machines' minutes. To have people moved, give the day as a closure."
-        raise _refused("overbooked", "The calendar is overbooked.", faults, rows, advice)
+        longer = Remedy(
+            "capacity",
+            purpose="if the machines have more time. To have people moved, give the day as a closure",
+            python="Mend it, or raise the machines' minutes. To have people moved, give the day as a closure.",
+        )
+        raise _refused("overbooked", "The calendar is overbooked.", faults, rows, longer)
 
 
-def _refused(code: str, opening: str, faults: dict[int, str], rows: Rows, advice: str) -> InputError:
+def _refused(code: str, opening: str, faults: dict[int, str], rows: Rows, *remedies: Remedy) -> InputError:
     names = dict(zip(rows.lines.tolist(), rows.names, strict=True))
     problem = f"{opening} {described(faults, names=names)}"
-    return InputError(Finding(code, problem, otherwise=advice, table="booked", lines=sorted(faults)))
+    return InputError(Finding(code, problem, remedies, table="booked", lines=sorted(faults)))
 
 
 def _against_the_requests(rows: Rows, ledger: Ledger) -> dict[int, str]:
