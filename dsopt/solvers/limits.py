@@ -13,8 +13,11 @@ import signal
 import threading
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from functools import cache
 from types import FrameType
 from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from dsopt.arguments import as_count, as_flag, as_number, suggestion
 from dsopt.errors import InputError
@@ -32,6 +35,14 @@ _Handler = Callable[[int, FrameType | None], object] | int
 _QUIET_SECONDS = 2.0
 # A widget sets this around a solve that it may stop wanting.
 CANCEL: ContextVar[threading.Event | None] = ContextVar("cancel", default=None)
+
+
+@cache
+def _trace_columns() -> "pd.Index":
+    """Made once, since pandas takes longer over three names than over the rest of a trace."""
+    import pandas as pd
+
+    return pd.Index(["seconds", "objective", "bound"])
 
 
 class _CtrlC:
@@ -189,7 +200,7 @@ class Limits:
     def trace(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self._rows, columns=["seconds", "objective", "bound"], dtype=float)
+        return pd.DataFrame(np.array(self._rows, dtype=float).reshape(-1, 3), columns=_trace_columns().copy())
 
     def _draw(self) -> None:
         if self._bar is None:
