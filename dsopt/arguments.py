@@ -13,13 +13,17 @@ from dsopt.errors import Finding, InputError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+# Arguments by name, gathered to be passed on with `**`. Only the function that gets them knows their types.
+Keywords = dict[str, Any]
+# An object's fields, and those of its arrays that are read-only.
+Pickled = tuple[dict[str, object], list[np.ndarray]]
 
 # Eigenvalues of a correlation matrix this close to 0 are rounding, on either side.
 _NEGATIVE_ROUNDING = 1e-8
 _RANK_ROUNDING = 1e-11
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
+def read_only(array: np.ndarray) -> np.ndarray:
     """A C-ordered copy that cannot be changed in place."""
     copy = np.array(array, order="C")
     copy.setflags(write=False)
@@ -29,12 +33,12 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 class StaysReadOnly:
     """A base for values with read-only arrays, which a pickle or a copy would otherwise make writable."""
 
-    def __getstate__(self) -> tuple[dict[str, Any], list[Any]]:
+    def __getstate__(self) -> Pickled:
         fields = dict(vars(self))
         parts = (part for value in fields.values() for part in _parts(value))
         return fields, [part for part in parts if isinstance(part, np.ndarray) and not part.flags.writeable]
 
-    def __setstate__(self, state: Any) -> None:
+    def __setstate__(self, state: Pickled | dict[str, object]) -> None:
         # A pickle from before this class holds the fields alone.
         fields, locked = state if isinstance(state, tuple) else (state, [])
         vars(self).update(fields)

@@ -16,18 +16,23 @@ fit its history. The larger of the two answers is kept.
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsopt.arguments import Floats, as_count, as_matrix, as_probability, require_size
+from dsopt.arguments import Floats, Ints, as_count, as_matrix, as_probability, require_size
 from dsopt.errors import DataWarning, InputError
 from dsopt.uncertainty import DelageYe, MeanCovariance, Scenarios
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 __all__ = ["fit_delage_ye", "fit_mean_covariance"]
 
 _Moments = tuple[Floats, Floats]
+# What a `History` takes as `jobs`: a count, the group of each job, or a table. The `History` checks it.
+_Jobs = Any
 
 _FEWEST_DAYS = 3
 # With fewer shifts than this, resampling them whole would show too little variation.
@@ -40,13 +45,34 @@ _POWERS = np.array([0, 0.125, 0.25, 0.375, 0.5, 0.75, 1])
 _PRIOR = np.array([6, 1, 1, 1, 1, 1, 1])
 
 
+@runtime_checkable
+class _History(Protocol):
+    """What is used of a `History`, which cannot be imported: it lies in a layer above."""
+
+    def __init__(self, table: "pd.DataFrame") -> None: ...
+
+    @property
+    def table(self) -> "pd.DataFrame": ...
+
+    def summary(self) -> "pd.DataFrame": ...
+
+    def scenarios(self, jobs: _Jobs, *, size: int, seed: int) -> Scenarios: ...
+
+    def mean_covariance(self, jobs: _Jobs) -> MeanCovariance: ...
+
+
 def fit_mean_covariance(samples: ArrayLike) -> MeanCovariance:
     """The mean and the shrunk covariance of `samples`: one row per past day, one column per job."""
     return MeanCovariance(*_shrunk_moments(_as_days(samples)))
 
 
 def fit_delage_ye(
-    samples: Any, *, jobs: Any = None, confidence: float = 0.9, resamples: int = 300, seed: int = 0
+    samples: ArrayLike | _History,
+    *,
+    jobs: _Jobs = None,
+    confidence: float = 0.9,
+    resamples: int = 300,
+    seed: int = 0,
 ) -> DelageYe:
     """A `DelageYe` set that holds the true distribution with a chance of about `confidence`.
 
@@ -62,7 +88,7 @@ def fit_delage_ye(
     resamples = as_count("resamples", resamples, least=fewest, most=_MOST_RESAMPLES)
     rng = np.random.default_rng(as_count("seed", seed, least=0))
     refits: Iterable[_Moments]
-    if hasattr(samples, "mean_covariance"):
+    if isinstance(samples, _History):
         jobs = list(jobs) if isinstance(jobs, Iterator) else jobs
         fitted = samples.mean_covariance(jobs)
         truth = estimate = fitted.mean, fitted.cov
@@ -97,8 +123,8 @@ def fit_delage_ye(
     return DelageYe(*estimate, gamma1, max(gamma2, 1.0))
 
 
-def _as_days(samples: Any) -> Floats:
-    if hasattr(samples, "mean_covariance"):
+def _as_days(samples: object) -> Floats:
+    if isinstance(samples, _History):
         raise InputError("samples is a History; it must be a table. Use history.mean_covariance(jobs).")
     if isinstance(samples, Scenarios):
         raise InputError(
@@ -181,7 +207,7 @@ def _normal_quadrature() -> tuple[Floats, Floats]:
     return nodes, weights / weights.sum()
 
 
-def _own_durations(history: Any, jobs: Any) -> list[Floats]:
+def _own_durations(history: _History, jobs: _Jobs) -> list[Floats]:
     """The past durations of each group that `jobs` uses, but for the groups that borrow their shape."""
     table = history.table
     summary = history.summary()
@@ -198,8 +224,10 @@ def _joint_quantile(needed: Floats, confidence: float) -> Floats:
     return np.sort(needed, axis=0)[np.sort(ranks)[covered - 1]]
 
 
-def _refit_history(history: Any, jobs: Any, resamples: int, rng: np.random.Generator) -> list[_Moments]:
-    """Moments from histories of resampled shifts. A `History` is known by its methods, as it lies above the core."""
+def _refit_history(
+    history: _History, jobs: _Jobs, resamples: int, rng: np.random.Generator
+) -> list[_Moments]:
+    """Moments from histories of resampled shifts."""
     table = history.table.reset_index(drop=True)
     summary = history.summary()
     if len(table) < _FEWEST_DAYS:
@@ -234,5 +262,5 @@ def _refit_history(history: Any, jobs: Any, resamples: int, rng: np.random.Gener
     return refits
 
 
-def _rows_by(column: Any) -> list[Any]:
+def _rows_by(column: "pd.Series") -> list[Ints]:
     return list(column.groupby(column).indices.values())

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field
 from html import escape
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from dsopt.arguments import StaysReadOnly
 
@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 __all__ = ["Check", "Result"]
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+# The families' problems share no base class, and each family's result has fields of its own. Code that serves every
+# family first finds out which one it has, and then reads that family's fields.
+FamilyProblem = Any
+FamilyResult = Any
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

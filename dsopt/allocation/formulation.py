@@ -10,7 +10,7 @@ servers apart.
 """
 
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import cvxpy as cp
 import numpy as np
@@ -21,6 +21,7 @@ from dsopt.allocation.problem import Problem, kappa_at
 from dsopt.allocation.result import Allocation
 from dsopt.arguments import Ints, read_only, require_size, require_type
 from dsopt.solvers.formulation import MOST_ROWS, Decision, Formulation, Reader
+from dsopt.solvers.verdict import ResultFields
 
 
 def formulate(problem: Problem) -> Formulation[Allocation]:
@@ -72,7 +73,9 @@ def _exclude(problem: Problem, assign: cp.Variable, assignment: Ints) -> list[cp
     return [(2.0 * jobs - 1) @ assign[server] <= jobs.sum() - 1 for server, jobs in sets.items()]
 
 
-def _result(problem: Problem, assignment: Ints | None, nodes: int, **fields: Any) -> Allocation:
+def _result(
+    problem: Problem, assignment: Ints | None, nodes: int, **fields: Unpack[ResultFields]
+) -> Allocation:
     if assignment is None:
         return Allocation(**fields, assignment=None, opened=None, worst_risk=None)
     scored = evaluate(problem, assignment)

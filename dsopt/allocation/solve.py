@@ -1,8 +1,6 @@
 """Run a method, check what it found, and say what is proven."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from dsopt.allocation.evaluate import check_claim
 from dsopt.allocation.methods import TABLE
@@ -12,6 +10,7 @@ from dsopt.allocation.problem import Problem
 from dsopt.allocation.result import Allocation, Findings
 from dsopt.arguments import read_only, require_type
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Options
 from dsopt.solvers.verdict import judge
 
 
@@ -24,7 +23,7 @@ def solve(
     solver: str | None = None,
     seed: int = 0,
     progress: bool | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
 ) -> Allocation:
     """The cheapest servers that can take every job within their risks, and the server of each job.
 

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Unpack
 
 import cvxpy as cp
 import numpy as np
@@ -30,6 +30,7 @@ from dsopt.appointments.risk_cap import overtime_risk
 from dsopt.arguments import Floats, read_only, require_size, require_type
 from dsopt.errors import InputError
 from dsopt.solvers.formulation import MOST_ROWS, Decision, Formulation, Reader
+from dsopt.solvers.verdict import ResultFields
 from dsopt.uncertainty import (
     MeanSupport,
     MeanTotalVariance,
@@ -270,7 +271,9 @@ def _wasserstein(
     return 0.0, y @ past.T + up @ np.where(np.isinf(high), 0.0, high - past).T + down @ (past - low).T
 
 
-def _result(problem: Problem, arrivals: Floats | None, nodes: int, **fields: Any) -> Schedule:
+def _result(
+    problem: Problem, arrivals: Floats | None, nodes: int, **fields: Unpack[ResultFields]
+) -> Schedule:
     if arrivals is None:
         return Schedule(**fields, arrivals=None, slots=None, risk=None, least_risk=None)
     risk, least = (

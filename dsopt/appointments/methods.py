@@ -5,15 +5,15 @@ A model is a module with `best_schedule(problem, limits, **options)` and
 has `best_schedule(problem, limits, safest, **options)` only. A rule is a function from a problem to arrivals.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from dsopt.appointments.problem import CAPPABLE, Durations, Problem
 from dsopt.appointments.result import Answer
 from dsopt.arguments import as_choice, as_count
 from dsopt.errors import InputError
-from dsopt.solvers.method_table import OURS, Method, MethodTable, Option
+from dsopt.solvers.method_table import OURS, Method, MethodTable, Option, Options
 from dsopt.uncertainty import (
     DelageYe,
     MeanCovariance,
@@ -217,7 +217,7 @@ TABLE = MethodTable(
 METHODS = tuple(TABLE)
 
 
-def run_model(model: str, task: str, options: Mapping[str, Any] | None, *arguments: object) -> Answer:
+def run_model(model: str, task: str, options: Options | None, *arguments: object) -> Answer:
     settings = TABLE.settings(model, options)
     return TABLE.load(model, task)(*arguments, **settings)
 

@@ -4,9 +4,7 @@ Booking everybody at 0 gives the earliest finish on every day. If that breaks th
 is tried first, and every schedule's own chance is worked out again before it is returned.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +16,7 @@ from dsopt.appointments.result import Answer
 from dsopt.arguments import Floats, require_type
 from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Options
 from dsopt.uncertainty import Scenarios
 
 # Weights that add up to the cap may pass it by rounding.
@@ -43,7 +42,7 @@ def chance(problem: Problem, arrivals: Floats, limits: Limits) -> float:
     return worst_chance(problem, arrivals, limits).most
 
 
-def best_schedule(problem: Problem, method: str, options: Mapping[str, Any] | None, limits: Limits) -> Answer:
+def best_schedule(problem: Problem, method: str, options: Options | None, limits: Limits) -> Answer:
     """Run `method`, unless booking everybody at 0 shows that the cap cannot be met."""
     TABLE.settings(method, options)
     cap = 1.0 if problem.risk is None else problem.risk

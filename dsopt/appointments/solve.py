@@ -1,8 +1,6 @@
 """Run a method, check what it found, and say what is proven."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -15,7 +13,8 @@ from dsopt.appointments.problem import Problem, check_arrivals, slots_of, within
 from dsopt.appointments.result import Answer, Schedule, WorstCase
 from dsopt.arguments import Floats, as_choice, read_only, require_type, set_fields
 from dsopt.solvers.limits import Limits
-from dsopt.solvers.verdict import judge
+from dsopt.solvers.method_table import Options
+from dsopt.solvers.verdict import ResultFields, judge
 
 
 def solve(
@@ -27,7 +26,7 @@ def solve(
     solver: str | None = None,
     seed: int = 0,
     progress: bool | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
 ) -> Schedule:
     """The arrival times with the least worst-case expected cost, or those of a rule of thumb."""
     require_type("problem", problem, Problem)
@@ -63,7 +62,7 @@ def worst_case(
     solver: str | None = None,
     seed: int = 0,
     progress: bool | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
 ) -> WorstCase:
     """The largest expected cost of `arrivals` over all distributions that fit what is known."""
     require_type("problem", problem, Problem)
@@ -82,7 +81,7 @@ def worst_case(
 
 
 def _score(
-    problem: Problem, arrivals: Floats, method: str, options: Mapping[str, Any] | None, limits: Limits
+    problem: Problem, arrivals: Floats, method: str, options: Options | None, limits: Limits
 ) -> Answer:
     finite = within_reach(problem, arrivals)
     answer = run_model(method, "worst_case", options, finite, arrivals, limits)
@@ -98,7 +97,14 @@ def _follow_rule(problem: Problem, rule: str, limits: Limits) -> Answer:
     )
 
 
-def _fields(problem: Problem, answer: Answer, method: str, limits: Limits) -> dict[str, Any]:
+class _TimesFields(ResultFields):
+    """The arguments that `Schedule` and `WorstCase` share."""
+
+    arrivals: Floats | None
+    slots: Floats | None
+
+
+def _fields(problem: Problem, answer: Answer, method: str, limits: Limits) -> _TimesFields:
     arrivals = answer.arrivals
     objective = answer.objective
     bound = answer.bound
@@ -117,7 +123,8 @@ def _fields(problem: Problem, answer: Answer, method: str, limits: Limits) -> di
         _reason(answer, limits),
         rounding=nothing,
     )
-    return verdict.fields(limits) | {
+    return {
+        **verdict.fields(limits),
         "method": method,
         "solver": answer.solver,
         "arrivals": None if arrivals is None else read_only(arrivals),

@@ -8,7 +8,7 @@ import tempfile
 from functools import cache
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dsopt.batch.records import RUN_RECORD
 from dsopt.errors import InputError
@@ -107,11 +107,11 @@ def _check_name(name: str) -> None:
         )
 
 
-def _as_frame(table: Any) -> "pd.DataFrame":
+def _as_frame(table: object) -> "pd.DataFrame":
     import pandas as pd
 
     # A Styler holds its frame in `data`.
-    frame = table.data if type(table).__name__ == "Styler" else table
+    frame = getattr(table, "data", None) if type(table).__name__ == "Styler" else table
     if not isinstance(frame, pd.DataFrame | pd.Series):
         raise InputError(f"frame is a {type(table).__name__}; it must be a pandas DataFrame or Series")
     frame = pd.DataFrame(frame)
@@ -121,7 +121,7 @@ def _as_frame(table: Any) -> "pd.DataFrame":
     return frame
 
 
-def _whole_figure(drawn: Any) -> "Figure":
+def _whole_figure(drawn: object) -> "Figure":
     """The figure that holds an Axes, an array of them, a subfigure or a seaborn grid."""
     import numpy as np
     from matplotlib.figure import Figure

@@ -4,9 +4,9 @@ import os
 import re
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from dsopt.batch.records import RUN_RECORD, read_record
+from dsopt.batch.records import RUN_RECORD, Json, read_record
 from dsopt.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,12 +19,12 @@ class Run:
 
     folder: Path
     notebook: str
-    parameters: dict[str, Any]
+    parameters: Json
     finished: str
     seconds: float
-    seeds: dict[str, Any] = field(repr=False)
+    seeds: Json = field(repr=False)
     versions: dict[str, str] = field(repr=False)
-    solves: list[dict[str, Any]] = field(repr=False)
+    solves: list[Json] = field(repr=False)
     warnings: list[str] = field(repr=False)
     files: dict[str, str] = field(repr=False)
 

@@ -1,14 +1,14 @@
 """What the bounds return, and what their methods hand to them."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dsopt.arguments import Floats, read_only
 from dsopt.bounds.polytopes import Arc
 from dsopt.estimate import Estimate
 from dsopt.result import Result
 from dsopt.solvers.limits import Limits
-from dsopt.solvers.verdict import judge
+from dsopt.solvers.verdict import ResultFields, judge
 from dsopt.uncertainty import Scenarios
 
 if TYPE_CHECKING:
@@ -88,7 +88,15 @@ class AssignmentBound(Bound):
         return pd.DataFrame(self.chances).rename_axis(index="row", columns="column")
 
 
-def fields_of(found: Finding, rounding: float, limits: Limits) -> dict[str, Any]:
+class BoundFields(ResultFields):
+    """The arguments of `Bound`."""
+
+    expected: Floats
+    witness: Scenarios | None
+    estimate: Estimate | None
+
+
+def fields_of(found: Finding, rounding: float, limits: Limits) -> BoundFields:
     """Say what is proven. Near 0, figures that differ by less than `rounding` are equal."""
     upper = found.upper
     lower = found.lower
@@ -102,7 +110,8 @@ def fields_of(found: Finding, rounding: float, limits: Limits) -> dict[str, Any]
     if verdict.refuted:
         # Here the bound is what a distribution attains, so it is the objective that is wrong.
         verdict = replace(verdict, status="unknown", objective=None, bound=lower, message=_REFUTED)
-    return verdict.fields(limits) | {
+    return {
+        **verdict.fields(limits),
         "method": found.method,
         "solver": found.solver,
         "expected": read_only(found.expected),

@@ -1,7 +1,5 @@
 """Check the input, pick the method, and say what is proven."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +7,7 @@ from dsopt.arguments import Floats, as_choice, as_count, as_matrix, require_size
 from dsopt.bounds.feasible_set import FeasibleSet
 from dsopt.bounds.methods import METHODS, TABLE, choose_method
 from dsopt.bounds.polytopes import MOST_COSTS, ArcsLike, Listed, Matchings, Paths, Polytope
-from dsopt.bounds.result import AssignmentBound, Bound, ProjectBound, fields_of
+from dsopt.bounds.result import AssignmentBound, Bound, BoundFields, ProjectBound, fields_of
 from dsopt.bounds.scenarios import search_each, solve_each
 from dsopt.errors import InputError
 from dsopt.solvers.limits import Limits
@@ -113,8 +111,7 @@ def _least(sizes: Floats) -> float:
 
 def _bound_fields(
     region: Polytope | Listed | FeasibleSet, known: Known, method: str, limits: Limits
-) -> dict[str, Any]:
-    """The arguments of `Bound`."""
+) -> BoundFields:
     from dsopt.bounds.task import Task
 
     as_choice("method", method, METHODS)

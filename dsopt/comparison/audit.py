@@ -7,8 +7,8 @@ refutes stands, which does not prove it.
 import math
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
+from dsopt.arguments import Keywords
 from dsopt.comparison.record import Record
 
 # Solvers work to about this share of a value, and a value near 0 to about this much.
@@ -36,7 +36,7 @@ def _exceeds(cost: float, limit: float, share: float = 0.0) -> bool:
 
 def _audited(record: Record, winner: tuple[Hashable, Record] | None, sign: float) -> tuple[Record, bool]:
     faults = []
-    changes = dict[str, Any]()
+    changes: Keywords = {}
     least = _as_costs(record, sign)[0]
     claimed = record.claimed_objective
     if record.status == "invalid" and record.claimed_status == "optimal":

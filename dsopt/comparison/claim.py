@@ -1,7 +1,6 @@
 """What a user's own method returns if it has more to say than a decision."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from dsopt.arguments import as_flag, as_number, set_fields
 
@@ -14,7 +13,7 @@ class Claim:
     from below for a cost, and from above for a profit.
     """
 
-    decision: Any
+    decision: object
     _: KW_ONLY
     optimal: bool = False
     bound: float | None = None

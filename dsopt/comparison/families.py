@@ -3,10 +3,9 @@
 import math
 from importlib import import_module
 from types import ModuleType
-from typing import Any
 
 from dsopt.errors import InputError
-from dsopt.result import Check
+from dsopt.result import Check, FamilyProblem
 from dsopt.uncertainty import Scenarios
 
 _PROBLEMS = {
@@ -18,7 +17,7 @@ _PROBLEMS = {
 }
 
 
-def family_of(name: str, problem: Any) -> ModuleType:
+def family_of(name: str, problem: object) -> ModuleType:
     homes = {kind.__module__.removeprefix("dsopt.").partition(".")[0] for kind in type(problem).__mro__}
     for family in homes & _PROBLEMS.keys():
         module = import_module(f"dsopt.{family}")
@@ -29,7 +28,7 @@ def family_of(name: str, problem: Any) -> ModuleType:
     )
 
 
-def sign_of(problem: Any) -> float:
+def sign_of(problem: object) -> float:
     """1 where the objective is a cost, and -1 where it is a profit."""
     family = family_of("problem", problem)
     profits = (family.AdmissionProblem, family.CoupledProblem) if family.__name__ == "dsopt.mdp" else ()
@@ -40,7 +39,7 @@ def methods_of(family: ModuleType) -> tuple[str, ...]:
     return (*family.METHODS, *getattr(family, "COUPLED_METHODS", ()))
 
 
-def true_range(problem: Any, checked: Check) -> tuple[float, float]:
+def true_range(problem: FamilyProblem, checked: Check) -> tuple[float, float]:
     """The values that a decision may really have. No claim is called false on less evidence than this."""
     value = checked.objective
     if value is None:

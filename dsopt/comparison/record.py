@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 from dsopt.errors import InputError
 from dsopt.storage.archive import from_bytes, to_bytes
@@ -42,7 +41,7 @@ class Record:
     gap: float = 0.0
     seconds: float = math.nan
     timed_out: bool = False
-    answer: Any = None
+    answer: object = None
     output: str = ""
 
     def to_bytes(self) -> bytes:

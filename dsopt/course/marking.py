@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats
 
-Answer = Callable[..., Any]
+# What a student's function returns may be anything. Each check finds out whether it is what was asked for.
+Returned = Any
+Answer = Callable[..., Returned]
 
 
 class CheckFailed(AssertionError):
@@ -31,14 +33,14 @@ def expect(holds: object, otherwise: str) -> None:
         raise CheckFailed(otherwise)
 
 
-def ask(answer: Answer, *arguments: object) -> Any:
+def ask(answer: Answer, *arguments: object) -> Returned:
     """Call a student's function on copies, so that one that changes its input cannot change the check."""
     returned = answer(*(each.copy() if isinstance(each, np.ndarray | list) else each for each in arguments))
     expect(returned is not None, "Your function gives None. Does it end with `return`?")
     return returned
 
 
-def pair(returned: Any, names: str) -> tuple[Any, Any]:
+def pair(returned: Returned, names: str) -> tuple[Returned, Returned]:
     try:
         first, second = returned
     except (TypeError, ValueError):

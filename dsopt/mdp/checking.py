@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -29,6 +28,8 @@ _MOST_STATES = 20_000
 _MOST_TRANSITIONS = 500_000
 _AUDITED_PERIODS = 50
 
+PolicyLike = Solution | Decides | Callable[..., object]
+
 
 @dataclass(frozen=True)
 class PolicyCheck(Check):
@@ -38,7 +39,7 @@ class PolicyCheck(Check):
 
 
 def check(
-    problem: AnyProblem, decision: Any, *, runs: int = 200, periods: int | None = None, seed: int = 0
+    problem: AnyProblem, decision: PolicyLike, *, runs: int = 200, periods: int | None = None, seed: int = 0
 ) -> PolicyCheck:
     """Whether a policy keeps within every limit, and its value as `evaluate` defines it.
 
@@ -73,7 +74,7 @@ def check(
 class _Function:
     """A policy that only the plain evaluator can run."""
 
-    decide: Callable[..., Any]
+    decide: Callable[..., object]
 
 
 def _value_if_exact(problem: AnyProblem, policy: Decides) -> float | None:
@@ -95,10 +96,10 @@ def _simulators_agree(
     return math.isclose(plain, compiled, rel_tol=1e-9, abs_tol=1e-12)
 
 
-def _as_policy(decision: Any) -> Decides:
+def _as_policy(decision: PolicyLike) -> Decides:
     if isinstance(decision, Solution):
         return decision.policy
-    if callable(getattr(decision, "decide", None)):
+    if hasattr(decision, "decide") and callable(decision.decide):
         return decision
     if callable(decision):
         return _Function(decision)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from dsopt.mdp.methods import METHODS, TABLE, find_policy
 from dsopt.mdp.problem import Problem
 from dsopt.mdp.scoring import NODE_LIMIT, evaluate
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Options, Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,8 +40,8 @@ def run_test_bed(
     runs: int = 200,
     periods: int | None = None,
     node_limit: int = NODE_LIMIT,
-    sets: Sequence[Mapping[str, Any]] | None = None,
-    options: Mapping[str, Mapping[str, Any]] | None = None,
+    sets: Sequence[Mapping[str, float]] | None = None,
+    options: Mapping[str, Options] | None = None,
     seed: int = 0,
 ) -> "pd.DataFrame":
     """One row per set, instance and method for family "admission" (Table 1) or "booking" (Table 2).
@@ -92,7 +93,7 @@ def run_test_bed(
     return pd.DataFrame(rows)
 
 
-def _method_and_settings(name: str, options: Mapping[str, object] | None) -> tuple[str, dict[str, Any]]:
+def _method_and_settings(name: str, options: Options | None) -> tuple[str, Settings]:
     if name == _STEADY:
         return "lagrangian", TABLE.settings("lagrangian", {"weights": "steady", **(options or {})})
     return name, TABLE.settings(name, options)

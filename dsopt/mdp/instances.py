@@ -1,11 +1,9 @@
 """Seeded synthetic instances: those of sections 4.5 and 5.5 of Gocgun and Ghate (2011), and some of ours."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsopt.arguments import Floats, as_count, as_number, as_vector, require_size
+from dsopt.arguments import Floats, Ints, Keywords, as_count, as_number, as_vector, require_size
 from dsopt.mdp.coupled.instances import (
     ageing_list,
     cancellations,
@@ -39,12 +37,12 @@ __all__ = [
 ]
 
 # The rows of Tables 1 and 2, as arguments of `admission` and `booking`.
-ADMISSION_SETS: tuple[dict[str, Any], ...] = tuple(
+ADMISSION_SETS: tuple[Keywords, ...] = tuple(
     {"types": 5, "resources": resources, "tightness": tightness}
     for resources in (1, 2)
     for tightness in (0.25, 0.5)
 )
-BOOKING_SETS: tuple[dict[str, Any], ...] = tuple(
+BOOKING_SETS: tuple[Keywords, ...] = tuple(
     {"types": types, "resources": resources, "tightness": tightness}
     for types in (5, 10, 15)
     for resources in (1, 2)
@@ -125,7 +123,7 @@ def clinic(
     counts = [np.arange(np.ceil(3 * mean) + 1) for mean in demand]
     chances = [np.exp(xlogy(n, mean) - mean - gammaln(n + 1)) for n, mean in zip(counts, demand, strict=True)]
     delay_cost = late_cost * np.maximum(np.arange(1, days + 1) - targets, 0)
-    arrivals: Any = [row / row.sum() for row in chances]
+    arrivals = [row / row.sum() for row in chances]
     return BookingProblem(
         arrivals, 1, as_count("slots", slots, least=0), delay_cost, reject_cost, discount=discount
     )
@@ -159,7 +157,7 @@ def repair_shop(
 
 def _requests(
     types: int, resources: int, tightness: float, most_arrivals: int, seed: int
-) -> tuple[np.random.Generator, dict[str, Any]]:
+) -> tuple[np.random.Generator, Keywords]:
     types = as_count("types", types, most=MOST_TYPES)
     resources = as_count("resources", resources, most=MOST_RESOURCES)
     require_size(
@@ -174,6 +172,6 @@ def _requests(
     return random, {"arrivals": arrivals, "usage": usage, "capacity": capacity}
 
 
-def _distributions(random: np.random.Generator, sizes: Any) -> Any:
-    draws: list[Floats] = [random.random(size) for size in sizes]
+def _distributions(random: np.random.Generator, sizes: Ints) -> list[Floats]:
+    draws = [random.random(size) for size in sizes]
     return [row / row.sum() for row in draws]

@@ -1,8 +1,6 @@
 """The methods. Each is a function `(problem, settings, limits)` that returns a `Found`."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 from dsopt.arguments import as_choice, as_count, as_flag, as_number, as_probability
 from dsopt.mdp.auto.rules import ORDERS
@@ -13,7 +11,7 @@ from dsopt.mdp.problem import Problem
 from dsopt.mdp.result import Found
 from dsopt.mdp.scoring import NODE_LIMIT
 from dsopt.solvers.limits import Limits
-from dsopt.solvers.method_table import OURS, Method, MethodTable, Option
+from dsopt.solvers.method_table import OURS, Method, MethodTable, Option, Settings
 
 _PAPER = "Gocgun and Ghate"
 _from_zero = partial(as_count, least=0)
@@ -83,5 +81,5 @@ TABLE = MethodTable(
 METHODS = tuple(TABLE)
 
 
-def find_policy(problem: Problem, method: str, settings: Mapping[str, Any], limits: Limits) -> Found:
+def find_policy(problem: Problem, method: str, settings: Settings, limits: Limits) -> Found:
     return TABLE.load(method)(problem, settings, limits)

@@ -2,12 +2,22 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsopt.arguments import Floats, Ints, StaysReadOnly, as_count, as_matrix, as_vector, require, set_fields
+from dsopt.arguments import (
+    Floats,
+    Ints,
+    Pickled,
+    StaysReadOnly,
+    as_count,
+    as_matrix,
+    as_vector,
+    require,
+    set_fields,
+)
 from dsopt.mdp.decisions import payoffs
 from dsopt.mdp.decisions.machine import Machine, ScaledPolicy
 from dsopt.mdp.problem import (
@@ -158,11 +168,11 @@ class Policy(StaysReadOnly):
             ceilings=ceilings,
         )
 
-    def __getstate__(self) -> Any:
+    def __getstate__(self) -> Pickled:
         fields, locked = super().__getstate__()
         return {name: value for name, value in fields.items() if name != "_idle"}, locked
 
-    def __setstate__(self, state: ArrayLike) -> None:
+    def __setstate__(self, state: Pickled | dict[str, object]) -> None:
         super().__setstate__(state)
         if "rise" not in vars(self):  # A pickle from before prices could rise.
             vars(self).pop("_scaled", None)
@@ -270,7 +280,7 @@ def scaled(policy: Policy) -> ScaledPolicy:
     return policy._scaled
 
 
-def as_node_limit(node_limit: int) -> int:
+def as_node_limit(node_limit: object) -> int:
     return min(as_count("node_limit", node_limit, least=0), 2**62)
 
 

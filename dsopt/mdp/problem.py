@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,7 +35,7 @@ MOST_CELLS = 2_000_000
 _NEVER = 1e5
 
 
-def _rows(name: str, value: Any, meaning: str) -> list[Floats]:
+def _rows(name: str, value: object, meaning: str) -> list[Floats]:
     """A list of flat lists that may differ in length."""
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()

@@ -6,16 +6,17 @@ which run on the compiled simulator. That meets the same random numbers and give
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, as_choice, as_count, read_only, require_size, require_type
 from dsopt.errors import InputError
 from dsopt.mdp.coupled import scoring as coupled
-from dsopt.mdp.coupled.problem import CoupledProblem, checked_state, require_playable
+from dsopt.mdp.coupled.problem import CoupledProblem, State, checked_state, require_playable
 from dsopt.mdp.decisions import payoffs
 from dsopt.mdp.decisions.machine import Machine
 from dsopt.mdp.evaluate import (
@@ -41,6 +42,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 AnyProblem = Problem | CoupledProblem
+# A table of counts, or for a `CoupledProblem` the state of each component.
+Start = ArrayLike | Sequence[State]
 NODE_LIMIT = 200
 # The compiled simulator returns to Python after about this many periods × cells in a state.
 _STRIDE = 20_000
@@ -53,7 +56,7 @@ def play(
     periods: int | None = None,
     seed: int = 0,
     run: int = 0,
-    start: Any = None,
+    start: Start | None = None,
 ) -> Run:
     """Follow a policy through one run, from the state `start` if given. A decision that breaks a limit is refused."""
     _check_policy(problem, policy)
@@ -193,7 +196,7 @@ def evaluate(
     periods: int | None = None,
     seed: int = 0,
     node_limit: int = NODE_LIMIT,
-    start: Any = None,
+    start: Start | None = None,
 ) -> Evaluation:
     """A policy's value with a 95% interval. One seed gives all policies the same runs.
 
@@ -220,7 +223,7 @@ def compare(
     periods: int | None = None,
     seed: int = 0,
     node_limit: int = NODE_LIMIT,
-    start: Any = None,
+    start: Start | None = None,
     by: str = "policy",
 ) -> "pd.DataFrame":
     """One row per policy: its value, and its gain over the first policy with a paired 95% interval.

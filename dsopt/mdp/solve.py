@@ -1,10 +1,9 @@
 """Run a method, score its policy, and say what is proven."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dsopt.arguments import as_flag, as_number
 from dsopt.errors import DsoptWarning, InputError
@@ -27,6 +26,7 @@ from dsopt.mdp.relaxation.perfect_information import (
 from dsopt.mdp.result import Found, Solution, chance_excess, simulation_caveats
 from dsopt.mdp.scoring import AnyProblem, check_any_problem, simulate, summarised
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Options, Settings
 from dsopt.solvers.verdict import judge
 
 # With at most this many cells in a state, the ALLP takes milliseconds, and is solved even if time is up.
@@ -49,7 +49,7 @@ def solve(
     solver: str | None = None,
     seed: int = 0,
     progress: bool | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
 ) -> Solution:
     """A policy, its value, and a proven bound on the best value.
 
@@ -63,7 +63,7 @@ def solve(
         return _solve(problem, method, _checked_settings(problem, method, options), limits)
 
 
-def _checked_settings(problem: Problem, method: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
+def _checked_settings(problem: Problem, method: str, options: Options | None) -> Settings:
     if isinstance(method, str) and method == "whittle":
         raise InputError(
             "method 'whittle' takes a CoupledProblem that is a restless bandit; use method 'auto'."
@@ -79,7 +79,7 @@ def _checked_settings(problem: Problem, method: str, options: Mapping[str, Any] 
     return settings
 
 
-def _solve(problem: Problem, method: str, settings: Mapping[str, Any], limits: Limits) -> Solution:
+def _solve(problem: Problem, method: str, settings: Settings, limits: Limits) -> Solution:
     TABLE.require(method, problem, limits.solver)
     # Value iteration needs no simulation afterwards, so it may have all the time.
     share = 1.0 if method == "exact" else 0.7
@@ -124,7 +124,11 @@ def _solve(problem: Problem, method: str, settings: Mapping[str, Any], limits: L
 
 
 def allp_value(
-    problem: Problem, *, weights: Any = "empty", signed: bool = False, artificial_cost: float | None = None
+    problem: Problem,
+    *,
+    weights: str | ArrayLike = "empty",
+    signed: bool = False,
+    artificial_cost: float | None = None,
 ) -> float:
     """The value of the paper's ALLP1 or ALLP2, from the compact linear program.
 
@@ -171,7 +175,7 @@ def _bound(problem: Problem, limits: Limits) -> float:
     return _tightest(problem, *bounds)
 
 
-def _score(problem: Problem, found: Found, settings: Mapping[str, Any], limits: Limits) -> Evaluation:
+def _score(problem: Problem, found: Found, settings: Settings, limits: Limits) -> Evaluation:
     """Simulate for as long as the limits allow, but for two runs at least: short ones, if need be."""
     policy = found.policy
     draws = Draws(problem, limits.seed)
@@ -194,7 +198,7 @@ def _score(problem: Problem, found: Found, settings: Mapping[str, Any], limits: 
 
 
 def _foresight(
-    problem: Problem, settings: Mapping[str, Any], evaluation: Evaluation | None, bound: float, limits: Limits
+    problem: Problem, settings: Settings, evaluation: Evaluation | None, bound: float, limits: Limits
 ) -> Estimate | None:
     """The perfect-information estimate: in full if asked for, and at a modest size if the bound is near 0."""
     runs = settings["runs"]

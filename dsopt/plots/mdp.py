@@ -1,14 +1,14 @@
 """Pictures of admission and booking policies, and of those for any weakly coupled MDP."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from dsopt.arguments import as_count, require_type
+from dsopt.arguments import Keywords, as_count, require_type
 from dsopt.errors import InputError
 from dsopt.mdp import BookingProblem, CoupledProblem, Explanation, Run
 from dsopt.mdp.coupled.evaluate import usage_by_component
@@ -33,7 +33,7 @@ _MOST_GROUPS = 5
 _HATCHES = ("", "//", "..", "xx")
 
 
-def _look(index: int) -> dict[str, Any]:
+def _look(index: int) -> Keywords:
     return {"color": PALETTE[index % len(PALETTE)], "marker": MARKERS[index % len(MARKERS)]}
 
 
@@ -90,7 +90,7 @@ def plot_calendar(
         label = "Period"
     loads = 100 * jobs * capacity_shares(problem)[:, [resource]]
     for kind, (load, top) in enumerate(zip(loads, loads.cumsum(axis=0), strict=True)):
-        shade: dict[str, Any] = {
+        shade: Keywords = {
             "color": PALETTE[kind % len(PALETTE)],
             "hatch": _HATCHES[kind // len(PALETTE) % len(_HATCHES)],
         }

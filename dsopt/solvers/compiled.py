@@ -18,7 +18,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from dsopt.solvers.notice import NOTICE
 from dsopt.solvers.stopwatch import COMPILING
@@ -31,7 +31,7 @@ try:
 finally:
     COMPILING.stop()
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Function = TypeVar("_Function", bound=Callable[..., object])
 _PACKAGE = Path(__file__).parents[1]
 # Numba's settings for a kernel that makes no array. It needs no reference counts, which are slow to compile.
 LEAN = {"_nrt": False, "no_rewrites": True, "error_model": "numpy"}

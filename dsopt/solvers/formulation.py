@@ -26,6 +26,8 @@ from dsopt.solvers.verdict import judge
 __all__ = ["Formulation"]
 
 _Result = TypeVar("_Result", bound=Result)
+# A decision in its family's own form, such as arrival times. Only that family's `Reader` looks into it.
+_Choice: TypeAlias = Any
 Constraints: TypeAlias = Iterable[cp.Constraint] | cp.Constraint
 MOST_ROWS = 1_000_000
 # Two values of an objective are equal if they differ by this share of their size, or of the objective's unit.
@@ -50,14 +52,14 @@ class Reader(Generic[_Result]):
     typical one, in a model that has times.
     """
 
-    decision: Callable[[], Any]
-    check: Callable[[Any], Check]
+    decision: Callable[[], _Choice]
+    check: Callable[[_Choice], Check]
     result: Callable[..., _Result]
     cost_unit: float
     negligible: float
     duration: float = 0.0
-    replay: Callable[[Any], None] | None = None
-    exclude: Callable[[Any], list[cp.Constraint]] = lambda decision: []
+    replay: Callable[[_Choice], None] | None = None
+    exclude: Callable[[_Choice], list[cp.Constraint]] = lambda decision: []
     unproven: Callable[[Additions], str] = lambda additions: ""
 
 
@@ -182,7 +184,7 @@ class Formulation(Generic[_Result]):
         unit = unit_of(cost)
         return _Goal(cost, unit, _ROUNDING * unit)
 
-    def _best_valid(self, added: Additions, goal: _Goal, limits: Limits) -> tuple[Search, Any, _Judged]:
+    def _best_valid(self, added: Additions, goal: _Goal, limits: Limits) -> tuple[Search, _Choice, _Judged]:
         """The search, its decision unless that was thrown out, and how the decision was judged."""
         rows = [
             *(each for each in self.constraints if each.id in self._own_rows),
@@ -214,7 +216,7 @@ class Formulation(Generic[_Result]):
             rows = [*rows, *cuts]
 
     def _judge(
-        self, decision: Any, cost: float, added: Additions, goal: _Goal, solver: str, limits: Limits
+        self, decision: _Choice, cost: float, added: Additions, goal: _Goal, solver: str, limits: Limits
     ) -> _Judged:
         """Hold a valid decision, whose true cost is `cost`, against the additions."""
         breach = partial(added.breach, list(self.variables.values()), self._reader.duration)
@@ -237,7 +239,7 @@ class Formulation(Generic[_Result]):
             return _Judged(goal.value, f"{_REWARDED} {figures}", inflated=True)
         return _Judged(goal.value)
 
-    def _make_true(self, decision: Any, cost: float, added: Additions, limits: Limits) -> bool:
+    def _make_true(self, decision: _Choice, cost: float, added: Additions, limits: Limits) -> bool:
         """Set the model's variables to what follows from the decision. True if that moves one that may be rewarded."""
         ours = [variable for variable in added.variables if variable.id in self._own_variables]
         before = [variable.value for variable in ours]

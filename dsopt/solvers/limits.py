@@ -15,7 +15,7 @@ from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from functools import cache
 from types import FrameType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -224,8 +224,8 @@ class Limits:
 
 
 def read_options(
-    method: str, options: Mapping[str, Any] | None, defaults: Mapping[str, Any]
-) -> dict[str, Any]:
+    method: str, options: Mapping[str, object] | None, defaults: Mapping[str, object]
+) -> dict[str, object]:
     """A method's `defaults` overridden by the user's `options`. An unknown key is refused."""
     if options is None:
         return dict(defaults)

@@ -7,18 +7,23 @@ from typing import Any
 
 from dsopt.arguments import as_choice
 from dsopt.errors import InputError
+from dsopt.result import FamilyProblem
 from dsopt.solvers.choice import require_solver
 from dsopt.solvers.limits import read_options
 
 OURS = "dsopt"
+# What a user passes as `options`, before it is checked.
+Options = Mapping[str, object]
+# Every option of a method, after its check. Each has the type that its own `Option.check` returns.
+Settings = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Option:
     """A method's own setting. `check(name, value)` returns the value to use, or refuses it."""
 
-    default: Any
-    check: Callable[[str, Any], Any] = lambda name, value: value
+    default: object
+    check: Callable[[str, object], object] = lambda name, value: value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,14 +40,14 @@ class Method:
     source: str
     summary: str
     takes: str = "Any problem"
-    unfit: Callable[[Any], str] = lambda problem: ""
+    unfit: Callable[[FamilyProblem], str] = lambda problem: ""
     size_limit: str = ""
-    too_large: Callable[[Any], str] = lambda problem: ""
+    too_large: Callable[[FamilyProblem], str] = lambda problem: ""
     options: Mapping[str, Option] = field(default_factory=dict)
     solvers: tuple[str, ...] = ()
     role: str = ""
 
-    def obstacle(self, problem: Any) -> str:
+    def obstacle(self, problem: FamilyProblem) -> str:
         """Why this method cannot take the problem, or ""."""
         return self.unfit(problem) or self.too_large(problem)
 
@@ -66,7 +71,7 @@ class MethodTable(Mapping[str, Method]):
     def with_role(self, *roles: str) -> dict[str, Method]:
         return {name: row for name, row in self.items() if row.role in roles}
 
-    def settings(self, name: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
+    def settings(self, name: str, options: Options | None) -> Settings:
         """The method's defaults, overridden by the user's checked options."""
         known = self[as_choice("method", name, self)].options
         given = read_options(name, options, {key: option.default for key, option in known.items()})
@@ -75,7 +80,7 @@ class MethodTable(Mapping[str, Method]):
             for key, value in given.items()
         }
 
-    def require(self, name: str, problem: Any, solver: str | None) -> None:
+    def require(self, name: str, problem: FamilyProblem, solver: str | None) -> None:
         """Refuse a solver or a problem that the method cannot take, and name the methods that can."""
         if self[name].solvers:
             require_solver(solver, name, *self[name].solvers)

@@ -1,7 +1,5 @@
 """A progress bar that takes its output with it. tqdm's own would reopen in a saved notebook as a widget error."""
 
-from typing import Any
-
 from IPython.display import DisplayHandle, display
 from tqdm.notebook import tqdm_notebook
 
@@ -11,7 +9,7 @@ __all__ = ["NotebookBar", "tqdm_notebook"]
 class NotebookBar(tqdm_notebook):
     _output: DisplayHandle | None = None
 
-    def display(self, *arguments: Any, check_delay: bool = True, **settings: Any) -> None:
+    def display(self, *arguments: object, check_delay: bool = True, **settings: object) -> None:
         """tqdm sets `check_delay` on the calls that come after a bar's `delay`."""
         super().display(*arguments, check_delay=False, **settings)
         if self._output is None and not self.disable and (check_delay or not self.delay):

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -23,7 +23,7 @@ def is_watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def progress_bar(**settings: Any) -> "tqdm":
+def progress_bar(**settings: object) -> "tqdm":
     """A bar with tqdm's `settings` that leaves nothing behind, in a terminal or in a saved notebook."""
     from tqdm.auto import tqdm
 

@@ -8,15 +8,23 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
+
+
+class _Limiter(Protocol):
+    def restore_original_limits(self) -> None: ...
+
 
 _LOCK = threading.Lock()
 # One entry for each solve under way, in any thread. All are the first one's limiter, which the last one lifts.
-_LIMITERS: list[Any] = []
+_LIMITERS: list[_Limiter] = []
 
 
 @cache
-def _libraries() -> Any:
+def _libraries() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401 - SciPy has a BLAS of its own, which must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 

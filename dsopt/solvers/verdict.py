@@ -2,13 +2,35 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 from dsopt.result import Status
 from dsopt.solvers.limits import Limits
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 # Solvers work to about eight digits, so a bound may pass the decision's value by this share of it.
 _ROUNDING = 1e-6
+
+
+class VerdictFields(TypedDict):
+    """The arguments of `Result` that follow from a verdict and the limits."""
+
+    status: Status
+    objective: float | None
+    bound: float | None
+    message: str
+    timed_out: bool
+    seconds: float
+    trace: "pd.DataFrame"
+
+
+class ResultFields(VerdictFields):
+    """All the arguments of `Result`. A family adds those of its decision."""
+
+    method: str
+    solver: str
 
 
 @dataclass(frozen=True)
@@ -21,7 +43,7 @@ class Verdict:
     message: str
     refuted: bool = False
 
-    def fields(self, limits: Limits) -> dict[str, Any]:
+    def fields(self, limits: Limits) -> VerdictFields:
         """The fields that every result has, but for `method` and `solver`. The result works out the gap."""
         limits.record(self.objective, self.bound)
         trace = limits.trace()

@@ -7,7 +7,6 @@ import os
 import zipfile
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -16,7 +15,7 @@ from dsopt.arguments import as_number
 from dsopt.errors import InputError
 from dsopt.files import write_whole
 from dsopt.storage.encoding import NUMERIC, Decoder, Encoder, Node, arrays_named_in
-from dsopt.storage.fields import UnknownFieldError
+from dsopt.storage.fields import Stored, UnknownFieldError
 from dsopt.version import __version__
 
 FORMAT_VERSION = 1
@@ -41,7 +40,7 @@ def save(value: object, path: str | os.PathLike[str]) -> Path:
     return write_whole(_as_path(path), to_bytes(value))
 
 
-def load(path: str | os.PathLike[str], *, size_limit: float | None = None) -> Any:
+def load(path: str | os.PathLike[str], *, size_limit: float | None = None) -> Stored:
     """What `save` wrote. The file holds only data, and a problem in it is validated as any new problem is.
 
     `size_limit` is the most bytes that it may unpack to: by default 256 MB, or 200 times its size if that is more.
@@ -83,7 +82,7 @@ def _entry(name: str) -> zipfile.ZipInfo:
     return entry
 
 
-def from_bytes(content: bytes, name: str, size_limit: float | None = None) -> Any:
+def from_bytes(content: bytes, name: str, size_limit: float | None = None) -> Stored:
     if not content.startswith(b"PK"):
         raise InputError(f"{name} is {'not' if content else 'empty, and not'} a file that dsopt.save wrote.")
     allowed = size_limit or max(_LEAST_ALLOWED, _GROWTH_ALLOWED * len(content))

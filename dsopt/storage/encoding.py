@@ -13,7 +13,7 @@ import numpy as np
 
 from dsopt.errors import InputError
 from dsopt.storage.catalogue import STORED, class_at, stored_name, why_refused
-from dsopt.storage.fields import UnknownFieldError, fields_of, rebuild
+from dsopt.storage.fields import Stored, UnknownFieldError, fields_of, rebuild
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ class Encoder:
         self.arrays: dict[str, np.ndarray] = {}
         self._files: dict[int, str] = {}
 
-    def encode(self, value: Any, where: str) -> Node:
+    def encode(self, value: Stored, where: str) -> Node:
         """`where` is the way to the value, as in "value.durations", for the message if it is refused."""
         if isinstance(value, np.generic) and value.dtype.kind in NUMERIC + "U":
             value = value.item()
@@ -142,7 +142,7 @@ class Decoder:
         self._read_array = read_array
         self._built: dict[str, object] = {}
 
-    def decode(self, node: Node) -> Any:
+    def decode(self, node: Node) -> Stored:
         if isinstance(node, list):
             return [self.decode(item) for item in node]
         if not isinstance(node, dict):

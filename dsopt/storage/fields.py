@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from dsopt.arguments import set_fields
+from dsopt.arguments import Keywords, set_fields
+
+# Whatever `save` takes: a problem, a result, a table, or plain values that hold those. Its class is found at run time.
+Stored = Any
 
 
 class UnknownFieldError(Exception):
     """A later dsopt wrote a field that this one does not have."""
 
 
-def fields_of(name: str, value: Any) -> dict[str, Any]:
+def fields_of(name: str, value: Stored) -> Keywords:
     if name == "mdp/ExactPolicy":
         from dsopt.mdp.auto.value_iteration import stored_tables
 
@@ -22,7 +25,7 @@ def fields_of(name: str, value: Any) -> dict[str, Any]:
     return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
 
 
-def rebuild(name: str, kind: type, fields: dict[str, Any]) -> Any:
+def rebuild(name: str, kind: type, fields: Keywords) -> Stored:
     if name == "mdp/ExactPolicy":
         from dsopt.mdp.auto.value_iteration import from_stored_tables
 
@@ -46,7 +49,7 @@ def _parameters(kind: type) -> set[str]:
     return set(inspect.signature(kind).parameters)
 
 
-def _same_but_for_rounding(stored: Any, made: Any) -> bool:
+def _same_but_for_rounding(stored: object, made: object) -> bool:
     if not (isinstance(stored, np.ndarray) and isinstance(made, np.ndarray)) or stored is made:
         return False
     alike = stored.shape == made.shape and stored.dtype == made.dtype == np.float64

@@ -8,12 +8,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import count
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Ints
+
+# Text from a file, or whatever a workbook or a DataFrame holds: a number, a date, a time, None, even a list.
+Cell: TypeAlias = object
 
 JOINER = " / "
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\0"))
@@ -29,7 +32,7 @@ _SPELLINGS = {
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: Cell) -> str:
     """The cell as a spreadsheet would save it, without padding. An empty cell gives ''."""
     if isinstance(cell, str):
         if cell.isascii() and cell.isprintable():
@@ -48,7 +51,7 @@ def as_text(cell: Any) -> str:
     return str(cell)
 
 
-def as_value_text(cell: Any) -> str:
+def as_value_text(cell: Cell) -> str:
     """Lower-case text to read a number or a time from. The usual ways to write 'no value' give ''."""
     text = as_text(cell)
     if not text.isascii():
@@ -68,7 +71,7 @@ def has_clock(text: str) -> bool:
     return bool(re.search(r"\d:\d\d", text))
 
 
-def name_key(name: Any) -> str:
+def name_key(name: Cell) -> str:
     """What is left of a heading when case, spacing and punctuation do not count."""
     text = unicodedata.normalize("NFKC", as_text(name)).casefold()
     if text.isascii():
@@ -88,10 +91,11 @@ def group_key(name: str) -> str:
     return text.casefold() if len(text) > 1 else text
 
 
-def as_list(values: Any) -> list[Any]:
+def as_list(values: object) -> list[Any]:
     """One value or several, as a list."""
-    several = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
-    return list(values) if several else [values]
+    if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping):
+        return list(values)
+    return [values]
 
 
 @cache
@@ -100,9 +104,9 @@ def zone_names() -> dict[str, tuple[int, str]]:
     return {name.lower(): (place, name) for place, name in enumerate(sorted(zoneinfo.available_timezones()))}
 
 
-def distinct(cells: Sequence[Any] | np.ndarray) -> tuple[list[Any], Ints]:
+def distinct(cells: Sequence[Cell] | np.ndarray) -> tuple[list[Any], Ints]:
     """The different values in order of appearance, and each cell's place among them."""
-    places: dict[Any, int] = defaultdict(count().__next__)
+    places: dict[Cell, int] = defaultdict(count().__next__)
     try:
         codes = np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
     except TypeError:  # A DataFrame can hold lists.
@@ -110,13 +114,13 @@ def distinct(cells: Sequence[Any] | np.ndarray) -> tuple[list[Any], Ints]:
     return list(places), codes
 
 
-def quoted(cell: Any) -> str:
+def quoted(cell: Cell) -> str:
     """A cell for a message, cut short if it is long."""
     text = as_text(cell)
     return repr(text if len(text) <= 40 else text[:39] + "…")
 
 
-def listed(items: Sequence[Any], most: int = 8) -> str:
+def listed(items: Sequence[object], most: int = 8) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
 
@@ -126,7 +130,7 @@ def rows_that(number: int, verb: str) -> str:
     return f"1 row {verb}s" if number == 1 else f"{number:,} rows {verb}"
 
 
-def on_lines(lines: Sequence[Any]) -> str:
+def on_lines(lines: Sequence[object]) -> str:
     """Such as "line 4", "lines 4 and 7" or "lines 4, 7, 9 and 20 more"."""
     if len(lines) == 2:
         return f"lines {lines[0]} and {lines[1]}"

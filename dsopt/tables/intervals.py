@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from typing import Any
 
 import numpy as np
 
 from dsopt.arguments import Floats
 from dsopt.errors import Finding, InputError, Remedy
-from dsopt.tables.cells import as_text, as_value_text, distinct, on_lines, zone_names
+from dsopt.tables.cells import Cell, as_text, as_value_text, distinct, on_lines, zone_names
 from dsopt.tables.dates import offsets_of, order_needed, order_shown
 from dsopt.tables.misdated import SETTLE_ORDER, mend_dates
 from dsopt.tables.numbers import NUMBER
@@ -130,7 +129,7 @@ class Intervals:
                 np.maximum(start, end) <= DAY, _over_midnight(end - start), end - start
             ).round()
 
-    def _between_stamps(self, *cells: Sequence[Any]) -> None:
+    def _between_stamps(self, *cells: Sequence[Cell]) -> None:
         start, end = stamps = [read_stamps(column) for column in cells]
         self._put_zeros_back(cells, stamps)
         self._add_dates(start, end)
@@ -153,7 +152,7 @@ class Intervals:
         self._afternoons(start, end)
         self._midnights(start, end)
 
-    def _put_zeros_back(self, cells: Sequence[Sequence[Any]], stamps: list[Floats]) -> None:
+    def _put_zeros_back(self, cells: Sequence[Sequence[Cell]], stamps: list[Floats]) -> None:
         """Some programs write 12:07 as 12:7."""
         examples: dict[int, str] = {}
         for column, own in zip(cells, stamps, strict=True):
@@ -297,7 +296,7 @@ class Intervals:
             self._table.doubts.append(Finding("missing_code", problem, remedy, lines=lines))
 
 
-def _sample(cells: Sequence[Any]) -> list[Any]:
+def _sample(cells: Sequence[Cell]) -> list[Cell]:
     """Different cells from all over a column."""
     return distinct([*cells[:_SAMPLE], *cells[_SAMPLE :: len(cells) // _SAMPLE + 1]])[0]
 
@@ -330,7 +329,7 @@ def _share(numbers: list[str], pattern: re.Pattern[str], width: int = 0) -> floa
     return sum(bool(pattern.fullmatch(text.zfill(width))) for text in numbers) / len(numbers)
 
 
-def _respelled(cells: Sequence[Any], respell: Callable[[str], str]) -> list[str]:
+def _respelled(cells: Sequence[Cell], respell: Callable[[str], str]) -> list[str]:
     values, codes = distinct(cells)
     return np.array([respell(as_value_text(value)) for value in values], dtype=object)[codes].tolist()
 

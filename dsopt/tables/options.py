@@ -77,6 +77,7 @@ class TableFile:
     """A file in memory with its options and chosen headings, as `read_table` returns it. It stands for a path."""
 
     name: str
+    # Each is a `Source`. That class cannot be named here, since its module imports this one.
     sources: tuple[Any, ...]
     options: FileOptions = NO_OPTIONS
     headings: Mapping[str, Heading] = field(default_factory=dict)
@@ -87,7 +88,7 @@ class TableFile:
         return f"TableFile({self.name!r}{given})"
 
 
-TableLike: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | TableFile
+TableLike: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame | TableFile
 
 
 def is_table(value: object) -> bool:

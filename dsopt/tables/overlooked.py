@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from dsopt.errors import Finding, Remedy
-from dsopt.tables.cells import as_text, as_value_text, distinct, listed, name_key, on_lines, quoted
+from dsopt.tables.cells import Cell, as_text, as_value_text, distinct, listed, name_key, on_lines, quoted
 from dsopt.tables.columns import Column, Kind, Layout
 from dsopt.tables.stamps import date_of
 from dsopt.tables.table import Table
@@ -111,12 +111,14 @@ def report_several_dates(table: Table, layout: Layout) -> None:
             table.doubts.append(Finding("several_dates", problem, remedy, otherwise="Delete the other rows."))
 
 
+def _is_error(cell: Cell) -> bool:
+    return type(cell) is str and cell.startswith("#")
+
+
 def report_errors(table: Table, column: Column, empty: np.ndarray) -> None:
     """Warn of cells such as #REF! in a column that may be empty, where they would pass for no value."""
     cells = table.cells[column.name]
-    rows = [
-        row for row in np.flatnonzero(empty).tolist() if type(cells[row]) is str and cells[row][:1] == "#"
-    ]
+    rows = [row for row in np.flatnonzero(empty).tolist() if _is_error(cells[row])]
     if rows:
         lines = table.lines[rows].tolist()
         problem = (

@@ -38,11 +38,11 @@ def read_table(path: TableLike | Sequence[TableLike], **choices: Any) -> TableFi
     headings = {name: x for name, x in choices.items() if name not in FILE_OPTIONS and x is not None}
     if isinstance(path, TableFile):
         return replace(path, options=options.over(path.options), headings={**path.headings, **headings})
-    sources = _loaded(list(path)) if isinstance(path, list | tuple) else [load(path)]
+    sources = _loaded(path) if isinstance(path, list | tuple) else [load(path)]
     return TableFile(listed([source.name for source in sources]), tuple(sources), options, headings)
 
 
-def _loaded(paths: list[Any]) -> list[Source]:
+def _loaded(paths: Sequence[object]) -> list[Source]:
     if not paths or not all(
         isinstance(x, pd.Series) or (is_table(x) and not isinstance(x, TableFile)) for x in paths
     ):

@@ -76,7 +76,7 @@ class Reading:
         """A column's values, read-only, or None if the table lacks it."""
         return read_only(self[name]) if name in self else None
 
-    def labels(self, name: str) -> tuple[Any, ...] | None:
+    def labels(self, name: str) -> tuple[str, ...] | None:
         """A column of text as a tuple, or None if the table lacks it."""
         return tuple(self[name]) if name in self else None
 

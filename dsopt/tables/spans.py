@@ -3,13 +3,13 @@
 import datetime
 import numbers
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dsopt.arguments import Floats
 from dsopt.errors import Finding, InputError, Remedy
-from dsopt.tables.cells import UNITS, as_text, as_value_text, distinct
+from dsopt.tables.cells import UNITS, Cell, as_text, as_value_text, distinct
 from dsopt.tables.numbers import NUMBER, read_number, settle_decimal
 from dsopt.tables.table import Table
 
@@ -123,7 +123,7 @@ def _typed_scale(seconds: Floats, typed: np.ndarray, table: Table, role: str, cl
     return np.where(whole, 1 / 60, 1.0)
 
 
-def _readings(cell: Any, unit: float) -> tuple[float, float, int]:
+def _readings(cell: Cell, unit: float) -> tuple[float, float, int]:
     """Seconds with a decimal point, seconds with a decimal comma, and how the cell gives them."""
     if not isinstance(cell, str):
         seconds = _typed_seconds(cell, unit)
@@ -158,7 +158,7 @@ def _readings(cell: Any, unit: float) -> tuple[float, float, int]:
     return (sign * point, sign * comma, kind) if text and end == len(text) else _NOTHING
 
 
-def _typed_seconds(cell: Any, unit: float) -> float:
+def _typed_seconds(cell: Cell, unit: float) -> float:
     if isinstance(cell, float):
         return cell * unit
     if isinstance(cell, bool) or not as_text(cell):

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dsopt.arguments import Floats, Ints
-from dsopt.tables.cells import as_value_text, distinct, zone_names
+from dsopt.tables.cells import Cell, as_value_text, distinct, zone_names
 
 DAY = 86400.0
 UNIX_DAY_0 = datetime.date(1970, 1, 1).toordinal()
@@ -63,7 +63,7 @@ _BATCH_CELLS = 20_000
 _LONGEST_STAMP = 64
 
 
-def read_stamps(cells: Sequence[Any]) -> Floats:
+def read_stamps(cells: Sequence[Cell]) -> Floats:
     """A row per cell, with the columns named above."""
     stamps = np.full((len(cells), 5), np.nan)
     done = np.zeros(len(cells), dtype=bool)
@@ -76,7 +76,7 @@ def read_stamps(cells: Sequence[Any]) -> Floats:
     return stamps
 
 
-def read_days(cells: Sequence[Any]) -> Floats:
+def read_days(cells: Sequence[Cell]) -> Floats:
     """Like `read_stamps`, for a column that is known to hold dates, where 45322 is a spreadsheet's day."""
     stamps = read_stamps(cells)
     for row in np.flatnonzero(~(stamps[:, :SECONDS] > 0).any(axis=1)).tolist():
@@ -86,7 +86,7 @@ def read_days(cells: Sequence[Any]) -> Floats:
     return stamps
 
 
-def minute_of_day(cell: Any) -> float:
+def minute_of_day(cell: Cell) -> float:
     """Whole minutes since midnight for a lone cell that holds a clock time in any form, else NaN."""
     text = as_value_text(cell)
     if re.fullmatch(r"0[.,]\d+", text):  # A spreadsheet's fraction of a day.
@@ -98,14 +98,14 @@ def minute_of_day(cell: Any) -> float:
     return float(np.round(seconds / 60))
 
 
-def with_two_digits(cell: Any) -> str | None:
+def with_two_digits(cell: Cell) -> str | None:
     """A stamp such as 12:7 or 9:5:30 with its zeros put back. None for any other cell."""
     text = as_value_text(cell)
     padded = re.sub(r"(?<=\d:)(\d)(?!\d)", r"0\1", text)
     return padded if padded != text and _split(padded) else None
 
 
-def date_of(cell: Any) -> str | None:
+def date_of(cell: Cell) -> str | None:
     """The date as written, if the cell holds a date and a time."""
     stamp = _split(as_value_text(cell))
     return stamp[1] if stamp else None
@@ -115,7 +115,7 @@ def _split(text: str) -> re.Match[str] | None:
     return next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
 
 
-def _stamp(cell: Any) -> _Stamp:
+def _stamp(cell: Cell) -> _Stamp:
     if isinstance(cell, datetime.datetime) and cell == cell and cell.year > 1900:  # NaT is unequal.
         seconds = cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
         day = cell.toordinal()
@@ -136,7 +136,7 @@ def _stamp(cell: Any) -> _Stamp:
     return (*days, 0.0, np.nan, np.nan) if max(days) > 0 else _NOTHING
 
 
-def _read_by_shape(cells: Sequence[Any], stamps: Floats) -> np.ndarray:
+def _read_by_shape(cells: Sequence[Cell], stamps: Floats) -> np.ndarray:
     """Fill in the stamps of cells that differ only in their digits, and say which those are.
 
     A million different stamps have few shapes, dates and times. So each shape is split once, as a matrix of
@@ -156,7 +156,7 @@ def _read_by_shape(cells: Sequence[Any], stamps: Floats) -> np.ndarray:
             continue
         block = letters[rows]
         time = block[:, slice(*stamp.span(2))]
-        seconds: Any = 0.0
+        seconds: float | Floats = 0.0
         if found := _WITH_SECONDS.match(stamp[2]):  # Without them, there are only 1,440 times.
             places = [place for place in range(*found.span(1)) if stamp[2][place].isdigit()]
             seconds = (time[:, places] - ord("0")) @ 10.0 ** (1 - np.arange(len(places)))
@@ -173,6 +173,7 @@ def _read_by_shape(cells: Sequence[Any], stamps: Floats) -> np.ndarray:
 
 def _as_bytes(cells: Sequence[Any]) -> np.ndarray:
     """A row of bytes for each cell, which is empty unless the cell is short ASCII text."""
+    # The cells are taken for text, since to check each would be slow. `join` refuses anything else.
     with suppress(TypeError, UnicodeError):
         joined = np.frombuffer("\n".join([*cells, ""]).encode("ascii"), np.uint8)
         width = len(cells[0]) + 1
@@ -202,7 +203,7 @@ def _distinct_rows(letters: np.ndarray) -> tuple[Ints, Ints]:
     return codes, examples
 
 
-def _each_once(letters: np.ndarray, read: Any) -> Floats:
+def _each_once(letters: np.ndarray, read: Callable[[str], float | tuple[float, float]]) -> Floats:
     codes, examples = _distinct_rows(letters)
     texts = np.ascontiguousarray(letters[examples]).view(f"S{letters.shape[1]}").ravel().tolist()
     return np.array([read(text.decode().lower()) for text in texts], dtype=float)[codes]

@@ -5,13 +5,12 @@ import re
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from dsopt.arguments import Flags, Ints
 from dsopt.errors import Remedy
-from dsopt.tables.cells import as_text, distinct, group_key, quoted
+from dsopt.tables.cells import Cell, as_text, distinct, group_key, quoted
 from dsopt.tables.options import NO_OPTIONS, FileOptions
 
 
@@ -30,7 +29,7 @@ class Table:
     for a message, and `hints` are what to try if one seems to be missing.
     """
 
-    cells: dict[str, list[Any]]
+    cells: dict[str, list[Cell]]
     headings: dict[str, str]
     all_headings: list[str]
     lines: Ints
@@ -39,7 +38,7 @@ class Table:
     source: str = ""
     sheet: str | None = None
     in_a_file: bool = True
-    others: dict[str, list[Any]] = field(default_factory=dict)
+    others: dict[str, list[Cell]] = field(default_factory=dict)
     samples: dict[str, list[str]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     prints: Ints | None = None

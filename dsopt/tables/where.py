@@ -4,13 +4,13 @@ import numbers
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dsopt.arguments import Flags, suggestion
 from dsopt.errors import Finding, InputError
-from dsopt.tables.cells import as_list, as_text, as_value_text, distinct, listed, quoted
+from dsopt.tables.cells import Cell, as_list, as_text, as_value_text, distinct, listed, quoted
 from dsopt.tables.dates import read_moments
 from dsopt.tables.numbers import read_number
 from dsopt.tables.options import refused
@@ -24,7 +24,7 @@ class NoMatchError(InputError):
 
 class Condition(NamedTuple):
     heading: str
-    values: list[Any]
+    values: list[Cell]
 
 
 def conditions_of(where: object) -> dict[str, Condition]:
@@ -42,7 +42,7 @@ def conditions_of(where: object) -> dict[str, Condition]:
     return conditions
 
 
-def matching(table: Table, role: str, values: list[Any]) -> Table:
+def matching(table: Table, role: str, values: list[Cell]) -> Table:
     cells, codes = distinct(table.cells[role])
     firsts = np.unique(codes, return_index=True)[1]
     column = replace(table, cells={role: cells}, lines=table.lines[firsts], doubts=[])
@@ -86,7 +86,7 @@ def _hits(column: Table, role: str, value: object) -> Flags:
         raise
 
 
-def _same_number(cells: list[Any], value: object) -> Flags:
+def _same_number(cells: list[Cell], value: object) -> Flags:
     """1200 matches "1,200", and "1.50" matches a stored 1.5. Text matches text only as written."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         texts = [as_value_text(cell) if isinstance(cell, str) else "" for cell in cells]

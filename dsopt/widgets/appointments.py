@@ -9,6 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 import dsopt
 from dsopt import appointments
+from dsopt.arguments import Floats
 from dsopt.plots.appointments import plot_slots
 from dsopt.plots.style import BLUE, GREEN, ORANGE
 from dsopt.widgets import days
@@ -152,15 +153,19 @@ def _formula(answer: _Answer, settings: Settings) -> str:
     )
 
 
+def _arrivals(answer: _Answer) -> Floats:
+    arrivals = answer.schedules["blocks"].arrivals
+    assert arrivals is not None
+    return arrivals
+
+
 def _sampled_day(answer: _Answer, number: int) -> PlayedDay:
     truth = answer.problems["everything"].durations
-    return days.sampled_day(
-        answer.problems["blocks"], answer.schedules["blocks"].arrivals, number, truth=truth
-    )
+    return days.sampled_day(answer.problems["blocks"], _arrivals(answer), number, truth=truth)
 
 
 def _worst_day(answer: _Answer, number: int) -> PlayedDay:
-    return days.worst_day(answer.problems["blocks"], answer.schedules["blocks"].arrivals, number)
+    return days.worst_day(answer.problems["blocks"], _arrivals(answer), number)
 
 
 def _draw(figure: Figure, answer: _Answer, previous: _Answer | None) -> None:

@@ -1,13 +1,13 @@
 """The days that the appointment and multi-server explorers play. The families' own `evaluate` runs the clock."""
 
-from typing import Any
-
 import numpy as np
 from scipy import stats
 
 from dsopt import appointments, multiserver
+from dsopt.appointments.problem import Durations
 from dsopt.arguments import Floats
 from dsopt.errors import InputError
+from dsopt.uncertainty import MeanSupport, Scenarios, Wasserstein
 from dsopt.widgets.frame.day import PlayedDay
 
 SAMPLED = "A sampled day"
@@ -17,7 +17,12 @@ _WITNESS_SECONDS = 10
 
 
 def sampled_day(
-    problem: appointments.Problem, arrivals: Any, number: int, *, truth: Any = None, unit: str = "minutes"
+    problem: appointments.Problem,
+    arrivals: Floats,
+    number: int,
+    *,
+    truth: Durations | None = None,
+    unit: str = "minutes",
 ) -> PlayedDay:
     """`truth` is what the durations are drawn to fit, if that is more than the problem knows."""
     durations, source = _draw(truth or problem.durations, np.random.default_rng(number))
@@ -26,7 +31,7 @@ def sampled_day(
 
 
 def worst_day(
-    problem: appointments.Problem, arrivals: Any, number: int, *, unit: str = "minutes"
+    problem: appointments.Problem, arrivals: Floats, number: int, *, unit: str = "minutes"
 ) -> PlayedDay:
     """The days of the worst distribution in turn, starting with the one that adds most to the expected cost."""
     witness = appointments.worst_case(problem, arrivals, time_limit=_WITNESS_SECONDS, progress=False).witness
@@ -46,10 +51,10 @@ def worst_day(
     return _one_server(problem, arrivals, witness.samples[day], played, day, title, unit)
 
 
-def _draw(known: Any, random: np.random.Generator) -> tuple[Floats, str]:
-    if hasattr(known, "samples"):
+def _draw(known: Durations, random: np.random.Generator) -> tuple[Floats, str]:
+    if isinstance(known, Scenarios | Wasserstein):
         return random.choice(known.samples, p=known.weights), "one of the past days"
-    if not hasattr(known, "std"):
+    if isinstance(known, MeanSupport):
         width = known.high - known.low
         share = np.clip((known.mean - known.low) / np.where(width > 0, width, 1), 1e-9, 1 - 1e-9)
         durations = known.low + width * random.beta(4 * share, 4 * (1 - share))

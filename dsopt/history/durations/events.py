@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from dsopt.errors import Finding, InputError, Remedy
 from dsopt.tables.cells import as_text, distinct, listed, name_key, quoted
 from dsopt.tables.dates import datetimes_if_known
+from dsopt.tables.options import Heading
 from dsopt.tables.table import Table, equal_to
 
 USUAL = {
@@ -22,7 +22,7 @@ _NAMES = {
 }
 
 
-def pair_events(table: Table, events: tuple[Any, Any]) -> Table:
+def pair_events(table: Table, events: tuple[Heading, Heading]) -> Table:
     """Each start with the next end of its case. A job has its start's line, and either row's other cells."""
     for role, what in (
         ("event", "names each event"),
@@ -59,12 +59,12 @@ def pair_events(table: Table, events: tuple[Any, Any]) -> Table:
 
 
 def _paired(
-    cases: list[tuple[Any, ...]], is_start: list[bool], moments: np.ndarray
+    cases: list[tuple[str | None, ...]], is_start: list[bool], moments: np.ndarray
 ) -> list[list[int | None]]:
     """The rows of each job's start and end, in the file's order. Either may be None."""
     order = range(len(cases)) if np.isnat(moments).any() else np.argsort(moments, kind="stable").tolist()
     jobs: list[list[int | None]] = []
-    running: dict[tuple[Any, ...], list[int | None]] = {}
+    running: dict[tuple[str | None, ...], list[int | None]] = {}
     for row in order:
         if is_start[row]:
             running[cases[row]] = [row, None]
@@ -82,7 +82,7 @@ def is_log(table: Table) -> bool:
     return "time" in table.cells and all(any(re.fullmatch(x, key) for key in keys) for x in _NAMES.values())
 
 
-def _rows_of(table: Table, role: str, name: Any) -> np.ndarray:
+def _rows_of(table: Table, role: str, name: Heading) -> np.ndarray:
     values, codes = distinct(table.cells["event"])
     labels = [as_text(value) for value in values]
     if name is None:

@@ -1,12 +1,12 @@
 """The columns of a history, and the arguments of `read_durations` that name them."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dsopt.errors import Finding, InputError
 from dsopt.tables import Column, Kind, Layout, Taken
 from dsopt.tables.cells import as_list
-from dsopt.tables.options import refused
+from dsopt.tables.options import Heading, refused
 
 _IN_UNITS = "(in)?(s|secs?|seconds|m|mins?|minutes|h|hrs?|hours|h+mm(ss)?|m+ss)?"
 STEMS = {"start": "(start|started|begin)", "end": "(end|ended|finish|finished|stop)"}
@@ -44,11 +44,11 @@ class Chosen(NamedTuple):
     `events` are the names of the first and last event in a log, where given.
     """
 
-    columns: dict[str, Any]
-    events: tuple[Any, Any]
+    columns: dict[str, Heading]
+    events: tuple[Heading, Heading]
 
 
-def chosen_of(given: Mapping[str, Any]) -> Chosen:
+def chosen_of(given: Mapping[str, Heading]) -> Chosen:
     """`given` has those of the arguments that are not None."""
     is_log = "event" in given or "time" in given
     if "duration" in given and is_log:

@@ -1,8 +1,6 @@
 """The default method: the optimal policy where the problem is small enough, and tuned prices otherwise."""
 
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 from dsopt.mdp.auto.value_iteration import TooLargeError, exact_policy
 from dsopt.mdp.policy import myopic_policy
@@ -10,16 +8,17 @@ from dsopt.mdp.problem import AdmissionProblem, Problem
 from dsopt.mdp.result import Found
 from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Settings
 
 
-def optimal_policy(problem: Problem, settings: Mapping[str, Any], limits: Limits) -> Found:
+def optimal_policy(problem: Problem, settings: Settings, limits: Limits) -> Found:
     if exact := exact_policy(problem, limits, settings["size_limit"]):
         policy, value, bound = exact
         return Found(policy, OWN, value=value, bound=bound)
     return _out_of_time(problem)
 
 
-def best_policy(problem: Problem, settings: Mapping[str, Any], limits: Limits) -> Found:
+def best_policy(problem: Problem, settings: Settings, limits: Limits) -> Found:
     with suppress(TooLargeError):
         found = optimal_policy(problem, settings, limits)
         if not limits.stopped or limits.closed(found.value, found.bound):

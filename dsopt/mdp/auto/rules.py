@@ -4,8 +4,7 @@ The target rule is in the style of Patrick, Puterman and Queyranne (2008). Each 
 are the gains, lowered very slightly to put the days in order of preference.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +16,7 @@ from dsopt.mdp.problem import MOST_DAYS, BookingProblem, Problem, check_problem
 from dsopt.mdp.result import Found
 from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Settings
 
 ORDERS = ("latest", "earliest")
 
@@ -73,7 +73,7 @@ def variants(problem: BookingProblem) -> Iterator[Policy]:
         yield target_rule(problem, order=order, reserve=reserve)
 
 
-def find(problem: Problem, settings: Mapping[str, Any], limits: Limits) -> Found:
+def find(problem: Problem, settings: Settings, limits: Limits) -> Found:
     policy = target_rule(
         problem, **{name: settings[name] for name in ("order", "soon", "book_late", "reserve")}
     )

@@ -16,10 +16,10 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dsopt.arguments import Floats, Ints, StaysReadOnly
 from dsopt.errors import InputError
@@ -37,12 +37,15 @@ from dsopt.mdp.problem import (
 from dsopt.mdp.relaxation.affine import Flows, flows
 from dsopt.solvers.limits import Limits
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 SIZE_LIMIT = 2_000_000
 _ROUNDING = 4e-15
 _MOST_NUMBERS = 200_000_000
 
 # Named arrays, of whole numbers or floats, that all have one row for each calendar or decision being listed.
-_Rows = dict[str, NDArray[Any]]
+_Rows = dict[str, np.ndarray]
 
 
 class TooLargeError(InputError):
@@ -235,7 +238,7 @@ def _calendars(space: _Space, outcomes: int) -> tuple[_Rows, list[tuple[int, int
     return {name: table[order] for name, table in rows.items()}, cells
 
 
-def _thinnings(space: _Space, keys: Ints, counts: Ints, cells: list[tuple[int, int]]) -> list[Any]:
+def _thinnings(space: _Space, keys: Ints, counts: Ints, cells: list[tuple[int, int]]) -> list["csr_array"]:
     """For each type and age, the matrix that averages values over how many of those jobs carry on."""
     import scipy.sparse as sp
     from scipy.special import gammaln, xlog1py, xlogy

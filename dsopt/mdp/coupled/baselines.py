@@ -1,8 +1,6 @@
 """The methods that `auto` is measured against, each with the bound that comes with it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -24,8 +22,8 @@ from dsopt.mdp.coupled.whittle import whittle_policy
 from dsopt.mdp.result import Found
 from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Settings
 
-Settings = Mapping[str, Any]
 _NO_TIME = "There was no time for more than the myopic policy."
 _AUDITED_PERIODS = 50
 

@@ -2,8 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Mapping
-from typing import Any
 
 from dsopt.errors import DsoptWarning
 from dsopt.mdp.coupled.methods import TABLE
@@ -16,6 +14,7 @@ from dsopt.mdp.randomness import stream_of
 from dsopt.mdp.result import Found, Solution, chance_excess, simulation_caveats
 from dsopt.solvers.choice import OWN
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Options, Settings
 from dsopt.solvers.verdict import judge
 
 # When time is up, the first two runs may still take this many seconds. Failing that, they are cut to a few periods.
@@ -26,9 +25,7 @@ _COMPILED_MOVES = 400_000
 _PLAIN_MOVES = 1000
 
 
-def solve(
-    problem: CoupledProblem, method: str, options: Mapping[str, Any] | None, limits: Limits
-) -> Solution:
+def solve(problem: CoupledProblem, method: str, options: Options | None, limits: Limits) -> Solution:
     settings = TABLE.settings(method, options)
     require_playable(problem)
     setting = Setting(
@@ -77,7 +74,7 @@ def _usual_runs(problem: CoupledProblem) -> int:
     return min(max(moves // len(problem.components), 30), 200)
 
 
-def _find(problem: CoupledProblem, method: str, settings: Mapping[str, Any], limits: Limits) -> Found:
+def _find(problem: CoupledProblem, method: str, settings: Settings, limits: Limits) -> Found:
     """A bound of -inf says that no policy can keep within capacity."""
     try:
         return TABLE.load(method)(problem, settings, limits)

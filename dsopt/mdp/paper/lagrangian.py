@@ -9,9 +9,9 @@ ALLP2 starts from the states (N, s, ..., s) for s = 0, ..., M. Those constraints
 ends stand for all. Once they are in, no constraint of an artificial action can be violated.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from dsopt.mdp.problem import BookingProblem, Problem, capacity_shares
 from dsopt.mdp.relaxation.affine import Flows, flows, in_users_units, state_means
 from dsopt.mdp.result import Found
 from dsopt.solvers.limits import Limits
+from dsopt.solvers.method_table import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +73,7 @@ def default_artificial_cost(problem: Problem, given: float | None) -> float:
 
 
 def _constraint(problem: Problem, flow: Flows, kind: int, point: Floats) -> Constraint:
-    held: Any = np.bincount(flow.day[1:], point[1:], flow.days)
+    held = np.bincount(flow.day[1:], point[1:], flow.days).astype(float, copy=False)
     following = np.bincount(flow.target, flow.carry[kind] * point, flow.width)
     following[0] = problem.mean_arrivals[kind]
     drift = payoffs.sense(problem) * (point[: flow.width] - problem.discount * following)
@@ -123,7 +124,7 @@ def _best_pairs(problem: Problem, flow: Flows, multipliers: Floats, values: Floa
     return (slope * points).sum(axis=1) + problem.discount * problem.mean_arrivals * values[:, 0], points
 
 
-def find(problem: Problem, settings: Mapping[str, Any], limits: Limits) -> Found:
+def find(problem: Problem, settings: Settings, limits: Limits) -> Found:
     fitted = lagrangian_policy(
         problem,
         state_means(problem, settings["weights"]),

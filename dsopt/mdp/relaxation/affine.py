@@ -10,9 +10,9 @@ Costs are negated, so that both problems maximise.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dsopt.arguments import Flags, Floats, Ints, as_choice, require
 from dsopt.mdp.decisions import payoffs
@@ -62,7 +62,7 @@ def flows(problem: Problem) -> Flows:
     return Flows(width, reward, day, target, carry, most)
 
 
-def state_means(problem: Problem, weights: Any) -> Floats:
+def state_means(problem: Problem, weights: str | ArrayLike) -> Floats:
     """The mean state under the state weights β, which is all of β that the ALLP uses."""
     flow = flows(problem)
     most = flow.most[:, : flow.width]

@@ -1,17 +1,20 @@
 """A bound on a linear program that rests on our own arithmetic, and not on a solver's tolerances."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dsopt.arguments import Floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
 
 # A generous allowance for the rounding in a sum, as a share of the sizes of its terms.
 SLACK = 1e-14
 
 
 def certified_maximum(
-    reward: Floats, rows: Any, low: Floats, high: Floats, most: Floats, duals: Floats
+    reward: Floats, rows: "sparray", low: Floats, high: Floats, most: Floats, duals: Floats
 ) -> float:
     """A limit on reward'x over low ≤ rows x ≤ high and 0 ≤ x ≤ most. It holds whatever the `duals` are.
 

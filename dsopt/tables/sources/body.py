@@ -7,10 +7,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from operator import itemgetter
-from typing import Any
 
 from dsopt.errors import InputError
-from dsopt.tables.cells import as_text, as_value_text, is_value, name_key
+from dsopt.tables.cells import Cell, as_text, as_value_text, is_value, name_key
 from dsopt.tables.sources.headings import Header
 from dsopt.tables.sources.survey import MAX_LINES
 
@@ -61,8 +60,8 @@ class Body:
         self._roster = roster
         self._hashes = not roster and any(role.startswith("start") for role in places)
         self._watched = watched
-        self.others: dict[str, list[Any]] = {name: [] for name in watched}
-        self.columns: dict[str, list[Any]] = {role: [] for role in places}
+        self.others: dict[str, list[Cell]] = {name: [] for name in watched}
+        self.columns: dict[str, list[Cell]] = {role: [] for role in places}
         self.lines = array("q")
         self.prints = array("q")
         self.broken: dict[int, str] = {}
@@ -79,10 +78,10 @@ class Body:
         self._heading_lines: list[int] = []
         self._ordinary: set[str] = set()
         self._heading_keys = {name_key(text) for row in header.typed for text in row if text}
-        self._last: Sequence[Any] = header.names
+        self._last: Sequence[Cell] = header.names
         self._names = header.names
         self._places = places
-        self._waiting: list[Sequence[Any]] = []
+        self._waiting: list[Sequence[Cell]] = []
         if every_row:
             for line, row in islice(header.grid.rows(), header.line, None):
                 self.lines.append(line)
@@ -115,7 +114,7 @@ class Body:
         if self.lines and (hinted or _is_sparse(list(map(as_text, self._last)), self._names)):
             self.doubtful.setdefault(self.lines[-1], False)
 
-    def _usual_firsts(self, lines: Sequence[int], rows: Sequence[Sequence[Any]]) -> list[str] | None:
+    def _usual_firsts(self, lines: Sequence[int], rows: Sequence[Sequence[Cell]]) -> list[str] | None:
         """The first cells of a batch, if it follows the last row and has nothing that needs a closer look."""
         if not self.lines or self.lines[-1] in self._titles or lines[-1] != self.lines[-1] + len(lines):
             return None
@@ -129,7 +128,7 @@ class Body:
     def _is_figure(self, first: str) -> bool:
         return first[:1].isdigit() and first[-1].isdigit() and first not in self._names
 
-    def _read_row(self, line: int, row: Sequence[Any]) -> None:
+    def _read_row(self, line: int, row: Sequence[Cell]) -> None:
         first = next(filter(None, map(as_text, row)), "")
         follows = self.lines and line == self.lines[-1] + 1 and self.lines[-1] not in self._titles
         usual = (
@@ -156,7 +155,7 @@ class Body:
         self._last = self._waiting[-1] if self._waiting else self._last
         self._waiting.clear()
 
-    def _takes(self, line: int, row: Sequence[Any], first: str) -> bool:
+    def _takes(self, line: int, row: Sequence[Cell], first: str) -> bool:
         """Whether an unusual row joins the columns. It may still prove to be no data."""
         grid = self.header.grid
         width = len(self._names)

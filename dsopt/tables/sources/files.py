@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -20,6 +20,9 @@ from dsopt.tables.sources.encoding import find_encoding
 from dsopt.tables.sources.grid import ONE_COLUMN, Grid, Looks, Rows
 from dsopt.tables.sources.survey import MAX_UNPACKED_BYTES
 from dsopt.tables.sources.workbooks import OLD_EXCEL, ZIP, Workbook
+
+if TYPE_CHECKING:
+    from pyarrow import ChunkedArray
 
 _MAX_FILE_BYTES = 500_000_000
 _MAX_PARQUET_CELLS = 100_000_000
@@ -35,7 +38,7 @@ class Source:
     content: bytes | pd.DataFrame | Workbook
 
 
-def load(source: Any) -> Source:
+def load(source: object) -> Source:
     """Its content decides a file's format, not its name."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return Source("a DataFrame", pd.DataFrame(source))
@@ -63,7 +66,7 @@ def open_grids(source: Source, options: FileOptions, names: Sequence[str], doubt
     return _text_grids(content, options, names, doubts)
 
 
-def _content(source: Any) -> bytes:
+def _content(source: object) -> bytes:
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
         try:
@@ -119,7 +122,7 @@ def _parquet(data: bytes) -> pd.DataFrame:
     )
 
 
-def _text_bytes(column: Any) -> int:
+def _text_bytes(column: "ChunkedArray") -> int:
     """What a Parquet column of text would take with each cell written out."""
     from pyarrow import compute, types
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-Rows = Iterator[tuple[int, Sequence[Any]]]
+from dsopt.tables.cells import Cell
+
+Rows = Iterator[tuple[int, Sequence[Cell]]]
 # Splits nothing: how a file with one column, perhaps of decimal commas, is read.
 ONE_COLUMN = "\x1f"
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
-from typing import Any
 
 from dsopt.arguments import suggestion
 from dsopt.errors import Finding, InputError, Remedy
@@ -49,7 +48,7 @@ class Header:
                 return places
         return []
 
-    def place(self, role: str, name: Any) -> int:
+    def place(self, role: str, name: object) -> int:
         """The column with this heading: as typed, else ignoring case and spacing, else at this position."""
         for names in self.spellings():
             for form in (as_text, name_key):

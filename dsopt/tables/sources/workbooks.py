@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dsopt.arguments import suggestion
 from dsopt.errors import Finding, InputError, Remedy
@@ -18,6 +18,10 @@ from dsopt.tables.sources.ods import survey_ods
 from dsopt.tables.sources.survey import MAX_CELLS, Survey, require_unpacks
 from dsopt.tables.sources.xls import survey_xls
 from dsopt.tables.sources.xlsx import Surveyor
+
+if TYPE_CHECKING:
+    import openpyxl
+    from python_calamine import CalamineSheet
 
 ZIP = b"PK\x03\x04"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -30,7 +34,7 @@ class Workbook:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
         self._data = data
-        self._sheets: dict[str, Any] = {}
+        self._sheets: dict[str, CalamineSheet | None] = {}
         self._cells_held = 0
         self._kind = "XLS" if data.startswith(OLD_EXCEL) else _zipped_kind(data)
         with self._damage_reported():
@@ -101,7 +105,7 @@ class Workbook:
                     _with_signs(enumerate(rows, start=1), negative) if negative else enumerate(rows, start=1)
                 )
 
-    def _load(self, title: str) -> Any:
+    def _load(self, title: str) -> "CalamineSheet | None":
         """The sheet, or None if it must be streamed, as when a stray cell lies far from the table."""
         if self._surveyor is not None:
             self._surveys[title] = self._surveyor.survey(title)
@@ -115,7 +119,7 @@ class Workbook:
         return sheet
 
     @cached_property
-    def _streamed(self) -> Any:
+    def _streamed(self) -> "openpyxl.Workbook":
         from openpyxl import load_workbook
 
         with warnings.catch_warnings():

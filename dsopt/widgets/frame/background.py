@@ -3,7 +3,6 @@
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
 
 # One step of the work. It winds up once the event is set, and returns whether there is more to do.
 Step = Callable[[threading.Event], bool]
@@ -48,7 +47,7 @@ class Background:
 
     def give_way_to_cells(self) -> None:
         """In IPython, stay out of the way of the user's own code, which may be timing something."""
-        ipython: Any = sys.modules.get("IPython")
+        ipython = sys.modules.get("IPython")
         if not self._follows_cells and (shell := ipython and ipython.get_ipython()):
             self._follows_cells = True
             shell.events.register("pre_run_cell", lambda _: self.hold("cell"))

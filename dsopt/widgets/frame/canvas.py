@@ -20,6 +20,7 @@ from matplotlib.text import Text
 from numpy.typing import NDArray
 from PIL import Image
 
+from dsopt.arguments import Keywords
 from dsopt.plots.style import font_families
 from dsopt.widgets.frame.memory import Memory
 
@@ -36,12 +37,16 @@ class _Stamp(NamedTuple):
     image: NDArray[np.uint8]
 
 
+# What `Axes.legend` takes by position: nothing, the labels, or the handles and the labels.
+_Positional = tuple[Any, ...]
+
+
 class _Panel(Axes):
     """Axes on which `legend` only notes the request, since most legends are already there as pixels."""
 
-    wanted_legend: tuple[tuple[Any, ...], dict[str, Any]] | None = None
+    wanted_legend: tuple[_Positional, Keywords] | None = None
 
-    def legend(self, *arguments: Any, **style: Any) -> Any:
+    def legend(self, *arguments: object, **style: object) -> Any:
         self.wanted_legend = arguments, style
 
     def wipe(self) -> None:
@@ -128,7 +133,7 @@ class Canvas(Figure):
         if axis.get_visible():
             self._stamp((place, reads), partial(self._pixels, axis))
 
-    def _draw_legend(self, ax: _Panel, arguments: tuple[Any, ...], style: dict[str, Any]) -> None:
+    def _draw_legend(self, ax: _Panel, arguments: _Positional, style: Keywords) -> None:
         def pixels() -> _Stamp:
             legend = Axes.legend(ax, *arguments, **style)
             try:
@@ -172,7 +177,7 @@ def _find_letters(text: Text) -> None:
         text.set_fontfamily(font_families())
 
 
-def _colour_of(handle: Any) -> str:
+def _colour_of(handle: Artist | Container) -> str:
     first = next(iter(handle), None) if isinstance(handle, Container) else handle
     getter = getattr(first, "get_facecolor", None) or getattr(first, "get_color", None)
     return str(list(getter())[:7]) if getter and np.iterable(getter()) else ""

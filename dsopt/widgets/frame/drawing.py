@@ -1,7 +1,6 @@
 """What the explorers' pictures are made of."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +8,12 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from dsopt.arguments import Keywords
 from dsopt.plots.style import plain
 from dsopt.widgets.frame.canvas import Canvas
 
-_FAINT: dict[str, Any] = {"color": "black", "alpha": 0.28, "gid": "previous", "label": "previous"}
-KEY_STYLE: dict[str, Any] = {
+_FAINT: Keywords = {"color": "black", "alpha": 0.28, "gid": "previous", "label": "previous"}
+KEY_STYLE: Keywords = {
     "frameon": False,
     "fontsize": 9,
     "borderaxespad": 0.1,
@@ -45,11 +45,14 @@ def heading(ax: Axes, text: str) -> None:
     ax.figure.text(ax.get_position().x0, 0.98, plain(text), va="top", size=11.5, weight="bold")
 
 
-def boxes(ax: Axes, left: ArrayLike, right: ArrayLike, low: ArrayLike, high: ArrayLike, **style: Any) -> None:
+def boxes(
+    ax: Axes, left: ArrayLike, right: ArrayLike, low: ArrayLike, high: ArrayLike, **style: object
+) -> None:
     """Rectangles as one artist, which is many times quicker than `bar`. They do not move the axes' limits."""
     x0, x1, y0, y1 = np.broadcast_arrays(*map(np.atleast_1d, (left, right, low, high)))
     corners = np.stack([np.c_[x0, y0], np.c_[x1, y0], np.c_[x1, y1], np.c_[x0, y1]], axis=1)
-    ax.add_collection(PolyCollection(list(corners), **{"linewidth": 0, **style}), autolim=False)
+    look: Keywords = {"linewidth": 0, **style}
+    ax.add_collection(PolyCollection(list(corners), **look), autolim=False)
 
 
 def key(ax: Axes, columns: int = 4) -> None:
@@ -57,10 +60,10 @@ def key(ax: Axes, columns: int = 4) -> None:
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **KEY_STYLE)
 
 
-def trace(ax: Axes, across: ArrayLike, up: ArrayLike, shape: str = "-", **style: Any) -> None:
+def trace(ax: Axes, across: ArrayLike, up: ArrayLike, shape: str = "-", **style: object) -> None:
     """The previous answer, faintly."""
-    style = {**_FAINT, "linewidth": 2.5, "zorder": 6, **style}
-    ax.plot(across, up, shape, **style)
+    look: Keywords = {**_FAINT, "linewidth": 2.5, "zorder": 6, **style}
+    ax.plot(across, up, shape, **look)
 
 
 def compare_bars(

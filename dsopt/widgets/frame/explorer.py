@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import ipywidgets
 import pandas as pd
@@ -22,6 +22,7 @@ from traitlets import Bunch
 
 from dsopt.arguments import as_choice, suggestion
 from dsopt.errors import InputError
+from dsopt.result import FamilyProblem
 from dsopt.widgets.frame.background import BACKGROUND
 from dsopt.widgets.frame.canvas import Canvas
 from dsopt.widgets.frame.controls import Control, Setting
@@ -126,7 +127,7 @@ class Explorer(ipywidgets.VBox):
         BACKGROUND.give_way_to_cells()
 
     @staticmethod
-    def problem_named(name: str) -> Any:
+    def problem_named(name: str) -> FamilyProblem:
         """The problem that `explore` was given in this kernel, by the name that stands in that explorer's code."""
         return problem_named(name)
 
@@ -415,7 +416,7 @@ class Explorer(ipywidgets.VBox):
         self._still.show(self._subject.title, self._in_brief(), self.picture)
         display(super()._repr_mimebundle_(), raw=True)
 
-    def _repr_mimebundle_(self, **arguments: Any) -> dict[str, Any]:
+    def _repr_mimebundle_(self, **arguments: object) -> dict[str, object]:
         """For viewers that ask for a single output."""
         bundle = super()._repr_mimebundle_(**arguments)
         return bundle | ({"image/png": base64.b64encode(self.picture).decode()} if self.picture else {})

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 from dsopt.arguments import as_number, as_vector, require, require_type, suggestion
 from dsopt.errors import InputError
 from dsopt.plots.style import BLUE, SKY
+from dsopt.result import FamilyProblem
 from dsopt.widgets.frame.controls import Control, slider
 from dsopt.widgets.frame.drawing import compare_bars, heading, panels
 from dsopt.widgets.frame.explorer import Explorer, Outcome, Subject
@@ -25,7 +25,7 @@ _MOST_IN_SIGHT = 9
 
 
 def explore(
-    problem: Any,
+    problem: FamilyProblem,
     *,
     time_limit: float = 3,
     ranges: Mapping[str, tuple[float, float]] | None = None,

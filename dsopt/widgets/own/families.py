@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +16,7 @@ from dsopt.plots.mdp import plot_calendar, plot_usage
 from dsopt.plots.multiserver import plot_gantt
 from dsopt.plots.queueing import plot_line, plot_network
 from dsopt.plots.style import BLUE
+from dsopt.result import FamilyProblem, FamilyResult
 from dsopt.widgets import days
 from dsopt.widgets.frame.day import PlayedDay
 from dsopt.widgets.frame.drawing import boxes, heading, key, round_up, trace
@@ -25,8 +26,8 @@ _UNIT, _MOST_LABELS, _PERIODS = "the problem's unit", 12, 15
 
 
 class Answer(NamedTuple):
-    problem: Any
-    result: Any
+    problem: FamilyProblem
+    result: FamilyResult
     time_limit: float
 
 
@@ -34,7 +35,7 @@ class Answer(NamedTuple):
 class Family:
     module: ModuleType
     objective: str
-    facts: Callable[[Any], dict[str, Fact]]
+    facts: Callable[[FamilyResult], dict[str, Fact]]
     draw: Callable[[Axes, Answer, Answer | None], None]
     plays: Mapping[str, Callable[[Answer, int], PlayedDay]] = field(default_factory=dict)
 
@@ -43,7 +44,7 @@ class Family:
         return self.module.__name__.rpartition(".")[2]
 
 
-def family_of(problem: Any) -> Family:
+def family_of(problem: object) -> Family:
     for kinds, family in _FAMILIES.items():
         if isinstance(problem, kinds):
             return family
@@ -53,17 +54,17 @@ def family_of(problem: Any) -> Family:
     )
 
 
-def _risk(result: Any) -> dict[str, Fact]:
+def _risk(result: FamilyResult) -> dict[str, Fact]:
     return (
         {} if result.risk is None else {"risk": Fact("Risk reached", result.risk, ".1%", code="result.risk")}
     )
 
 
-def _opened(result: Any) -> dict[str, Fact]:
+def _opened(result: FamilyResult) -> dict[str, Fact]:
     return {"servers": Fact("Servers opened", len(result.opened), ".0f", code="len(result.opened)")}
 
 
-def _staffing(result: Any) -> dict[str, Fact]:
+def _staffing(result: FamilyResult) -> dict[str, Fact]:
     return {
         "servers": Fact("Servers in all", result.servers.sum(), ".0f", code="result.servers.sum()"),
         "time": Fact("Reached, against the target", result.system_time, ".4g", code="result.system_time"),
@@ -154,7 +155,7 @@ def _sampled_scenario(answer: Answer, number: int) -> PlayedDay:
     )
 
 
-_FAMILIES: dict[Any, Family] = {
+_FAMILIES: dict[type | tuple[type, ...], Family] = {
     appointments.Problem: Family(
         appointments,
         "Expected cost per day",

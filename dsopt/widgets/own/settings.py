@@ -6,10 +6,11 @@ Problems and their durations keep each argument under its own name, so the const
 import inspect
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from dsopt.arguments import Keywords
+from dsopt.result import FamilyProblem
 from dsopt.uncertainty import PartialCorrelation
 from dsopt.widgets.frame.controls import Control, counter, slider
 
@@ -40,7 +41,7 @@ def _maker(value: object) -> str:
     return type(value).__name__ if _paired_correlation(value) is None else "PartialCorrelation.pairs"
 
 
-def _arguments(value: object) -> dict[str, Any]:
+def _arguments(value: object) -> Keywords:
     if isinstance(value, PartialCorrelation) and (correlation := _paired_correlation(value)) is not None:
         return {"mean": value.mean, "std": value.std, "correlation": correlation}
     return {
@@ -54,11 +55,11 @@ def _has_settings(value: object) -> bool:
     return type(value).__module__ == "dsopt.uncertainty"
 
 
-def scalars_of(problem: Any) -> dict[str, float | None]:
+def scalars_of(problem: object) -> dict[str, float | None]:
     """The arguments that are one finite number, or the same number throughout. None stands for one that is unset."""
     arguments = _arguments(problem)
     if _has_settings(arguments.get("durations")):
-        arguments |= _arguments(problem.durations)
+        arguments |= _arguments(arguments["durations"])
     found: dict[str, float | None] = {}
     for name in (name for name in _SCALARS if name in arguments):
         if arguments[name] is None:
@@ -102,7 +103,7 @@ def control_for(problem: object, name: str, value: float, ends: tuple[float, flo
     return slider(name, low, high, step, style, accepts=(-math.inf, math.inf))
 
 
-def _changes(value: object, settings: Mapping[str, float]) -> dict[str, Any]:
+def _changes(value: object, settings: Mapping[str, float]) -> Keywords:
     """The settings that differ from the value's own, each in the shape that it has there."""
     return {
         name: np.full(np.shape(old), settings[name]) if np.ndim(old) else settings[name]
@@ -111,7 +112,7 @@ def _changes(value: object, settings: Mapping[str, float]) -> dict[str, Any]:
     }
 
 
-def with_settings(problem: Any, settings: Mapping[str, float]) -> Any:
+def with_settings(problem: FamilyProblem, settings: Mapping[str, float]) -> FamilyProblem:
     changes = _changes(problem, settings)
     durations = getattr(problem, "durations", None)
     if _has_settings(durations) and (changed := with_settings(durations, settings)) is not durations:
