@@ -3,6 +3,8 @@
 A box is a row [low, high, state] of levels counted from the lower corner. It is settled once its high corner,
 cut down to what the budget can buy, lies below a point that is known to fail. An index holds those points:
 bit i of row first[j] + level says that point i has at least that level of decision j.
+
+The steps of `next_probes` are inlined into it, since one function compiles faster than seven.
 """
 
 import math
@@ -77,7 +79,7 @@ def mark_failed(failed: Bits, first: Ints, points: Ints, count: int, words: int)
         count += len(part)
 
 
-@kernel_with(**LEAN, no_cpython_wrapper=True)
+@kernel_with(**LEAN, inline="always")
 def _is_known_to_fail(failed: FailedPoints, first: Ints, point: Ints) -> bool:
     bits, words = failed
     for word in range(words - 1, -1, -1):
@@ -89,7 +91,7 @@ def _is_known_to_fail(failed: FailedPoints, first: Ints, point: Ints) -> bool:
     return False
 
 
-@kernel_with(**LEAN, no_cpython_wrapper=True)
+@kernel_with(**LEAN, inline="always")
 def _guess(point: Ints, guide: Guide, slope: Floats) -> float:
     """The guess at `point`. Its gradient in s goes into `slope`."""
     first, roots, linear, square, _, _ = guide
@@ -103,7 +105,7 @@ def _guess(point: Ints, guide: Guide, slope: Floats) -> float:
     return total
 
 
-@kernel_with(**LEAN, no_cpython_wrapper=True)
+@kernel_with(**LEAN, inline="always")
 def _lift(point: Ints, top: Ints, spare: float, guide: Guide, slope: Floats) -> None:
     """Raise `point` by the largest steps that fit, while the guess falls by no more than `spare`."""
     first, roots, _, square, _, _ = guide
@@ -129,7 +131,7 @@ def _lift(point: Ints, top: Ints, spare: float, guide: Guide, slope: Floats) -> 
             slope[decision] += 2 * chosen_step * square[chosen, decision]
 
 
-@kernel_with(**LEAN, no_cpython_wrapper=True)
+@kernel_with(**LEAN, inline="always")
 def _split(box: Ints, copy: Ints, first: Ints, roots: Floats) -> None:
     """Halve the harm of the decision whose range hides most. `box` keeps the upper part, and `copy` the lower."""
     size = len(first)
@@ -157,7 +159,7 @@ def _split(box: Ints, copy: Ints, first: Ints, roots: Floats) -> None:
     copy[size + chosen] = level
 
 
-@kernel_with(**LEAN, no_cpython_wrapper=True)
+@kernel_with(**LEAN, inline="always")
 def _trim_to_budget(box: Ints, region: Region, corner: Ints) -> tuple[bool, bool]:
     """Lower the box's high corner to what the budget can buy, and copy it to `corner`.
 
@@ -182,7 +184,7 @@ def _trim_to_budget(box: Ints, region: Region, corner: Ints) -> tuple[bool, bool
     return True, price > budget and not single
 
 
-@kernel_with(**LEAN, no_cpython_wrapper=True)
+@kernel_with(**LEAN, inline="always")
 def _probe_above(probes: Ints, count: int, corner: Ints) -> int:
     """The latest of the first `count` probes that is at least `corner`, or `count` if there is none."""
     for probe in range(count - 1, -1, -1):
@@ -212,9 +214,7 @@ def next_probes(
     corner, slope = scratch
     size = len(corner)
     state = 2 * size
-    # Typed as 64-bit from the start: a literal 0 would make Numba compile the steps twice.
-    found: int = np.int64(0)  # type: ignore[assignment]
-    waits = found
+    found = waits = 0
     for _ in range(_STEPS):
         if height == 0 or height == len(stack) or found == len(probes) or waits == len(waiting):
             break
