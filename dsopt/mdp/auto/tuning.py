@@ -185,8 +185,10 @@ _SHAPE_SPREAD = _Shape(
 
 def _shaped(problem: BookingProblem, prices: Floats, typical: Floats, genes: Floats) -> Policy:
     """The prices reshaped over the days and resources, rising with the load, and with later days protected."""
-    first, by_resource, by_type = np.split(genes, np.cumsum([len(_Shape._fields), problem.resources]))
-    shape = _Shape(*first)
+    named = len(_Shape._fields)
+    shape = _Shape(*genes[:named])
+    by_resource = genes[named : named + problem.resources]
+    by_type = genes[named + problem.resources :]
     day = np.arange(problem.days)[:, None]
     beyond = np.maximum(day - 1, 0)
     far = beyond / max(problem.days - 2, 1)
