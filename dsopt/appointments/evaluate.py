@@ -123,9 +123,11 @@ def check_claim(problem: Problem, arrivals: Floats, objective: float, rounding: 
     if isinstance(durations, Scenarios):
         least = most = float(durations.weights @ _play(problem, arrivals, durations.samples)[0])
     elif np.all(getattr(durations, "show", 1) == 1):
-        least, most = float(_play(problem, arrivals, durations.mean[None])[0][0]), np.inf
+        least = float(_play(problem, arrivals, durations.mean[None])[0][0])
+        most = np.inf
     else:  # With no-shows the mean time served is not fixed.
-        least, most = 0.0, np.inf
+        least = 0.0
+        most = np.inf
     if not least - slack <= objective <= most + slack:
         raise RuntimeError(
             f"A method claimed the cost {objective:g}, but simulation gives {least:g}. "

@@ -89,7 +89,8 @@ class Paths:
         path = np.zeros(self.size)
         node = self.end
         while node:
-            path[via[node]], node = 1.0, self.tails[via[node]]
+            path[via[node]] = 1.0
+            node = self.tails[via[node]]
         return path
 
     def repair(self, rough: Floats) -> Floats:

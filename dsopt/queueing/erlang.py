@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 # Loads are worked out on this many steps of time to a period.
 _STEPS = 6
 # The standard is bisected on a logarithmic scale, this many times, within this factor of its natural unit.
-_BISECTIONS, _WIDEST = 12, 1e4
+_BISECTIONS = 12
+_WIDEST = 1e4
 _STANDARDS = ("mean wait", "mean wait over mean service", "chance of waiting")
 
 

@@ -29,8 +29,10 @@ from dsopt.queueing.network import Network, layout_of, work_of
 from dsopt.queueing.shifts import Shifts, ShiftsLike, as_shifts, in_decision_order
 
 _WIDEST_RANGE = 100_000
-# A measure may pass its limit by this share, and by the rounding of the clock, which must stay below the second.
-_ROUNDING, _COARSEST_CLOCK = 1e-9, 1e-5
+# A measure may pass its limit by this share, and by the rounding of the clock.
+_ROUNDING = 1e-9
+# The rounding of the clock must stay below this share of a limit.
+_COARSEST_CLOCK = 1e-5
 # Longer than any run that ends.
 _FOR_EVER = 1e100
 

@@ -12,8 +12,10 @@ from dsopt.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-# Drawing holds two copies of the times, of 8 bytes each. Each stream of random numbers has a fixed cost too.
-MOST_TIMES, MOST_STREAMS = 150_000_000, 2_000_000
+# Drawing holds two copies of the times, of 8 bytes each.
+MOST_TIMES = 150_000_000
+# Each stream of random numbers has a fixed cost too.
+MOST_STREAMS = 2_000_000
 
 
 @runtime_checkable

@@ -59,7 +59,8 @@ class _Matrices:
             for name, absent in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
         )
         binary = list(data["bool_vars_idx"])
-        self.low[binary], self.high[binary] = self.low[binary].clip(0), self.high[binary].clip(None, 1)
+        self.low[binary] = self.low[binary].clip(0)
+        self.high[binary] = self.high[binary].clip(None, 1)
         self.whole = np.array([*binary, *data["int_vars_idx"]], dtype=np.int64)
 
     def unpack(self, point: Floats) -> None:

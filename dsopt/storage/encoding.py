@@ -175,7 +175,8 @@ class Decoder:
         index = self._labels(node["index"])
         columns = {place: self._column(column) for place, column in enumerate(node["data"])}
         frame = pd.DataFrame(columns, index=None if columns else index)
-        frame.index, frame.columns = index, self._labels(node["columns"])
+        frame.index = index
+        frame.columns = self._labels(node["columns"])
         return frame
 
     def _labels(self, node: Node) -> "pd.Index":

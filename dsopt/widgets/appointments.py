@@ -74,7 +74,8 @@ def _solve(
     people: int,
 ) -> _Answer:
     order = np.arange(people)
-    mean, std = np.full(people, 120 / people), 40 / people
+    mean = np.full(people, 120 / people)
+    std = 40 / people
     cov = std**2 * correlation ** np.abs(order[:, None] - order)
     blocks = [order[first : first + block_size].tolist() for first in order[::block_size]]
     known: dict[str, dsopt.PartialCorrelation | dsopt.MeanVariance | dsopt.MeanCovariance] = {

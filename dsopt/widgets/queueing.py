@@ -56,7 +56,8 @@ def _solve(target: float, threshold: float, stages: int, jobs: int, seed: int) -
 
 
 def _describe(answer: _Answer) -> Reading:
-    problem, result = answer.problem, answer.result
+    problem = answer.problem
+    result = answer.result
     if result.servers is None:
         if result.status != "infeasible":
             return no_decision(result)
@@ -88,7 +89,8 @@ def _describe(answer: _Answer) -> Reading:
 
 
 def _formula(answer: _Answer, settings: Settings) -> str:
-    problem, stages = answer.problem, settings["stages"]
+    problem = answer.problem
+    stages = settings["stages"]
     low, high = (", ".join(map(str, counts)) for counts in (problem.lower, problem.upper))
     return (
         r"With $x_j$ servers at stage $j$, job $k$ of the simulation spends the time $T_k(x)$ in the line."

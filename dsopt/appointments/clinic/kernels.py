@@ -15,7 +15,9 @@ ABSENT = -1e300
 # When somebody is ready who is absent, or has been seen.
 _NEVER = 1e300
 # Differences below these shares, of the horizon, of a chance and of a cost, are rounding.
-_TIME_ROUNDING, _CHANCE_ROUNDING, _COST_ROUNDING = 1e-9, 1e-11, 1e-12
+_TIME_ROUNDING = 1e-9
+_CHANCE_ROUNDING = 1e-11
+_COST_ROUNDING = 1e-12
 
 
 class SampledDays(NamedTuple):

@@ -171,7 +171,8 @@ class Nonnegative:
         price, level = np.unique(x[:, 0], return_inverse=True)
         levels = np.arange(len(price))
         floor = -self.mean / self.std
-        first, second = program.variables(-self.std * price), program.variables(np.zeros(len(price)))
+        first = program.variables(-self.std * price)
+        second = program.variables(np.zeros(len(price)))
         mean_row = program.constrain("zero", [0.0], (0, first, -1.0))
         variance_row = program.constrain("nonnegative", [1.0], (0, second, -1.0))
         program.constrain("nonnegative", 0.0 * levels, (levels, first, 1.0), (level, flow, -floor))

@@ -103,7 +103,8 @@ def _attendance(known: MeanSupport, blocks: list[Block], points: Floats, weights
         origin = origin[item]
         came = came[item]
         high = high[item]
-        came[:, job], high[:, job] = draws.came[option], draws.high[option]
+        came[:, job] = draws.came[option]
+        high[:, job] = draws.high[option]
     return Attendance(np.where(high, known.high, known.low), came, weights=weights)
 
 

@@ -14,7 +14,8 @@ from dsopt.tables.table import Table
 
 _DAY_MINUTES = 24 * 60
 # A duration is implausible past both this many times its group's median and this many robust deviations.
-_LONG_RATIO, _LONG_DEVIATIONS = 8, 4
+_LONG_RATIO = 8
+_LONG_DEVIATIONS = 4
 _CODE = re.compile(r"9{2,}[78]?(\.9+)?|8{3,}")
 _LIKE_A_DURATION = re.compile("durat|minutes|mins|elapsed|seconds|secs|hours|length|time$")
 

@@ -114,7 +114,9 @@ def generate(
     import pandas as pd
 
     program = _Restricted(capacity, discount, basis_means, signed=signed)
-    prices, constants, coefficients = program.prices, program.constants, program.coefficients
+    prices = program.prices
+    constants = program.constants
+    coefficients = program.coefficients
     for component, constraint in start:
         program.add(component, constraint)
     point = np.zeros(len(program.cost))

@@ -85,7 +85,9 @@ class CompactProgram:
         triples = ([np.ravel(part) for part in np.broadcast_arrays(*triple)] for triple in entries)
         rows, columns, values = (np.concatenate(part) for part in zip(*triples, strict=True))
         high = np.zeros(offered[-1] + 1)
-        high[load], high[daily], high[offered] = 1.0, problem.most_served[:, None], problem.most_arrivals
+        high[load] = 1.0
+        high[daily] = problem.most_served[:, None]
+        high[offered] = problem.most_arrivals
         self._program = LinearProgram()
         self._program.add_columns(-flow.reward.ravel(), high=np.where(flow.most > 0, np.inf, 0).ravel())
         penalty = np.full(types, (artificial_cost or 0.0) / payoffs.money_unit(problem))

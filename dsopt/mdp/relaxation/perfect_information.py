@@ -84,7 +84,8 @@ class _Planner:
         asked = requests.ravel()
         gain = 0.0
         if len(self._cost):
-            low, high = np.full(self._rows.shape[0], -np.inf), np.ones(self._rows.shape[0])
+            low = np.full(self._rows.shape[0], -np.inf)
+            high = np.ones(self._rows.shape[0])
             high[: asked.size] = asked
             changed = np.arange(asked.size, dtype=np.int32)
             self._program.highs.changeRowsBounds(asked.size, changed, low[: asked.size], asked)

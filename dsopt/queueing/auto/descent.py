@@ -44,7 +44,8 @@ def descend(log: RunLog, screen: Screen, lower: Ints, upper: Ints) -> None:
         return
     while (down := np.flatnonzero(point > lower)).size:
         scores = screen.excess(np.vstack([point, point - unit[down]]))
-        now, after_drop = scores[0], scores[1:]
+        now = scores[0]
+        after_drop = scores[1:]
         order = np.argsort((after_drop - now) / log.cost[down], kind="stable")
         least_missed = down[order]
         moves = point - unit[least_missed[after_drop[order] <= 0]]

@@ -25,8 +25,10 @@ _GROWTH = 0.1
 _FARTHEST = 5
 # The widest rounds take a second step from this many of each station's best first steps.
 _SECOND_STEPS = 3
-# The combinations that a round simulates, and those kept while they are built.
-_TRIED, _KEPT = 12, 400
+# The combinations that a round simulates.
+_TRIED = 12
+# The combinations that are kept while they are built.
+_KEPT = 400
 # A combination is tried if its promised excess is below this. It is above 0, since effects do not add up exactly.
 _HOPEFUL = 0.01
 # A change that saves nothing must lower the excess by this much, so that the search cannot wander on a plateau.

@@ -33,13 +33,17 @@ from dsopt.queueing.problem import Problem
 from dsopt.queueing.simulation.run_log import RunLog
 
 # The index of failed points holds at most this many 64-bit words a row and in all; then it forgets the oldest.
-_ROW_WORDS, _ALL_WORDS = 2**12, 2**22
-# The most boxes that may wait for one batch of runs, and the room on the stack for new splits, per decision.
-_WAITING, _SPLITS = 2_000, 16
+_ROW_WORDS = 2**12
+_ALL_WORDS = 2**22
+# The most boxes that may wait for one batch of runs.
+_WAITING = 2_000
+# The room on the stack for new splits, per decision.
+_SPLITS = 16
 # A range of up to this many levels is measured finely enough the first time.
 _NARROW = 12
 # In units of the surrogate's error: the guess above which a corner is simulated, and that down to which it is lifted.
-_LIKELY, _SURE = -0.5, 0.7
+_LIKELY = -0.5
+_SURE = 0.7
 
 
 def search(log: RunLog, *, workers: int | None) -> None:

@@ -26,7 +26,8 @@ class RunLog:
         if isinstance(problem, Problem):
             self.capped, self.allowed = limits_of(problem)
         else:
-            self.capped, self.allowed = np.arange(len(problem.target)), problem.target
+            self.capped = np.arange(len(problem.target))
+            self.allowed = problem.target
         self.best: Ints | None = None
         self.objective = math.inf
         self.bound = self.price(self.lower)

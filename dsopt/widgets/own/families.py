@@ -22,7 +22,9 @@ from dsopt.widgets.frame.day import PlayedDay
 from dsopt.widgets.frame.drawing import boxes, heading, key, round_up, trace
 from dsopt.widgets.frame.readout import Fact
 
-_UNIT, _MOST_LABELS, _PERIODS = "the problem's unit", 12, 15
+_UNIT = "the problem's unit"
+_MOST_LABELS = 12
+_PERIODS = 15
 
 
 class Answer(NamedTuple):
@@ -125,7 +127,8 @@ def _draw_usage(ax: Axes, answer: Answer, previous: Answer | None) -> None:
 
 
 def _draw_staffing(ax: Axes, answer: Answer, previous: Answer | None) -> None:
-    servers, places = answer.result.servers, np.arange(len(answer.result.servers))
+    servers = answer.result.servers
+    places = np.arange(len(answer.result.servers))
     if isinstance(answer.problem, queueing.Problem) and isinstance(answer.problem.line, queueing.Network):
         plot_network(
             answer.problem.line, servers, buffers=answer.result.buffers, shifts=answer.problem.shifts, ax=ax
