@@ -129,14 +129,16 @@ class BranchAndCut:
             raise self._raised[0]
         ending = _ENDINGS.get(model.getStatus(), "failed")
         objective = model.getSolObjVal(model.getBestSol()) if model.getNSols() else None
-        return MipSolution(ending, objective, self._finite(model.getDualbound()), model.getNTotalNodes())
+        return MipSolution(
+            ending, objective, self.with_infinity(model.getDualbound()), model.getNTotalNodes()
+        )
 
     def values(self, variables: Iterable[pyscipopt.Variable]) -> Floats:
         """The variables' values in the best solution."""
         best = self.model.getBestSol()
         return np.array([self.model.getSolVal(best, variable) for variable in variables])
 
-    def _finite(self, value: float) -> float:
+    def with_infinity(self, value: float) -> float:
         return math.copysign(math.inf, value) if self.model.isInfinity(abs(value)) else value
 
 
@@ -156,7 +158,7 @@ class _Watch(pyscipopt.Eventhdlr):
         search = self._search
         if self._record and event.getType() & SCIP_EVENTTYPE.NODESOLVED:
             search.limits.record(
-                *map(search._finite, (self.model.getPrimalbound(), self.model.getDualbound()))
+                *map(search.with_infinity, (self.model.getPrimalbound(), self.model.getDualbound()))
             )
         if search.limits.stopped and self.model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
             self.model.interruptSolve()
