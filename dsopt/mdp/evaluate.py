@@ -37,6 +37,8 @@ class InvalidDecisionError(InputError):
 
 
 class Decides(Protocol):
+    """A policy. Its states and decisions are arrays, or for a `CoupledProblem` whatever its components use."""
+
     def decide(self, state: Any) -> Any: ...
 
 

@@ -139,6 +139,7 @@ class BranchAndCut:
         return np.array([self.model.getSolVal(best, variable) for variable in variables])
 
     def with_infinity(self, value: float) -> float:
+        """SCIP writes infinity as a large number."""
         return math.copysign(math.inf, value) if self.model.isInfinity(abs(value)) else value
 
 

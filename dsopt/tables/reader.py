@@ -3,14 +3,13 @@
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from dsopt.arguments import Flags, suggestion
 from dsopt.errors import DataWarning, Finding, InputError, Remedy, as_finding
 from dsopt.tables import overlooked
-from dsopt.tables.cells import listed, quoted
+from dsopt.tables.cells import Cell, listed, quoted
 from dsopt.tables.columns import Column, Kind, Layout, Taken
 from dsopt.tables.dates import MOMENT, read_moments
 from dsopt.tables.locate import Wanted, find_table
@@ -24,7 +23,7 @@ from dsopt.tables.options import (
     refused,
 )
 from dsopt.tables.pieces import joined, read_each, read_table
-from dsopt.tables.reading import Reading, described, placed
+from dsopt.tables.reading import Reading, Typed, described, placed
 from dsopt.tables.table import Table
 from dsopt.tables.values import filled_cells, read_values
 
@@ -91,7 +90,7 @@ def read_cells(cells: Sequence[object], column: Column, options: FileOptions = N
     return reading[name]
 
 
-def read_cell(cell: object, column: Column, options: FileOptions = NO_OPTIONS) -> Any:
+def read_cell(cell: Cell, column: Column, options: FileOptions = NO_OPTIONS) -> Typed:
     """One typed value, in the form of the column's kind."""
     return read_cells([cell], column, options)[0]
 

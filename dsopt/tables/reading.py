@@ -18,6 +18,9 @@ from dsopt.tables.table import Table
 
 _FIRST_ROWS = 5
 
+# A cell or a column once it is read. Its type follows from the `Kind` that its `Column` declares.
+Typed = Any
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reading:
@@ -69,7 +72,7 @@ class Reading:
         """How the table was read, and then the doubts."""
         return (*(placed(note, self.layout) for note in self.table.notes), *self.doubts)
 
-    def get(self, name: str, otherwise: object) -> Any:
+    def get(self, name: str, otherwise: object) -> Typed:
         return self.values[name] if name in self else otherwise
 
     def optional(self, name: str) -> np.ndarray | None:
