@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsopt.arguments import Floats, Ints
-from dsopt.solvers.compiled import kernel
+from dsopt.solvers.compiled import kernel, kernel_with
 
 # The lateness of somebody who does not come.
 ABSENT = -1e300
@@ -18,6 +18,9 @@ _NEVER = 1e300
 _TIME_ROUNDING = 1e-9
 _CHANCE_ROUNDING = 1e-11
 _COST_ROUNDING = 1e-12
+
+# The two simulations compile faster as part of `score` than on their own.
+_inlined = kernel_with(inline="always")
 
 
 class SampledDays(NamedTuple):
@@ -58,7 +61,7 @@ class _Totals(NamedTuple):
     idle: Floats
 
 
-@kernel
+@_inlined
 def _in_booked_order(times: Floats, order: Ints, days: SampledDays, terms: Terms, totals: _Totals) -> None:
     """The server keeps to the booked order. The days are independent, so the inner loops use vector instructions."""
     free, waiting, idle = totals
@@ -89,7 +92,7 @@ def _in_booked_order(times: Floats, order: Ints, days: SampledDays, terms: Terms
             free[day] = start + work[day]
 
 
-@kernel
+@_inlined
 def _of_those_there(
     times: Floats, order: Ints, days: SampledDays, terms: Terms, totals: _Totals, slopes: Floats
 ) -> None:
