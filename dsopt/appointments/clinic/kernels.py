@@ -43,6 +43,7 @@ class Terms(NamedTuple):
     cap: float
     least_lateness: float
     overtaking: bool
+    with_slopes: bool = True  # If False, `score` is quicker, and its slopes mean nothing.
 
 
 class Allowed(NamedTuple):
@@ -132,9 +133,10 @@ def _of_those_there(
                 continue
             leader = chosen if start > free else leader
             wait = max(start - max(ready[chosen], times[chosen]), 0.0)
-            charge = days.charge[order[chosen], day] if wait > 0 else 0.0
-            slopes[leader] += charge
-            slopes[chosen] -= charge
+            charge = days.charge[order[chosen], day]
+            if terms.with_slopes and wait > 0:
+                slopes[leader] += charge
+                slopes[chosen] -= charge
             waiting += charge * wait
             idle += start - free
             free = start + days.work[order[chosen], day]

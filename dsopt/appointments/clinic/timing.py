@@ -326,6 +326,7 @@ class Timing:
 
         order = np.array(order)
         allowed = Allowed(self.grid.times, self.grid.up, self.grid.down)
+        terms = terms._replace(with_slopes=False)
         batch = max(_VISITS_PER_CALL // self._arrays.work.size, 1)
         excess, cost = sweep(places, order, moves[:0], allowed, self._arrays, terms)
         while True:
