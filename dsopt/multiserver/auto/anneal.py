@@ -15,19 +15,21 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.auto.play_server import (
     SCORE,
+    Counts,
     Marks,
     Records,
     Tables,
+    Waits,
     inner_kernel,
     play,
     record_type,
     shift_failures,
+    step_kernel,
     tables_of,
     vector_kernel,
 )
@@ -91,14 +93,12 @@ _DRAW = record_type(kind=float, first=float, second=float, third=float, uphill=f
 class _Rules(NamedTuple):
     """What stays the same through one search.
 
-    `joint` says that all servers share one risk, and `waiting` that waits have a limit or a price. `caution` is the
-    standard deviations by which `play` books an arrival late. A move that leaves a `_margin` of `safe_margin` is
-    always played. `goal` is the energy at which to stop.
+    `joint` says that all servers share one risk, and `waits` tells `play` how to book the arrivals. A move that leaves
+    a `_margin` of `safe_margin` is always played. `goal` is the energy at which to stop.
     """
 
     joint: bool
-    waiting: bool
-    caution: float
+    waits: Waits
     safe_margin: float
     goal: float
 
@@ -106,9 +106,9 @@ class _Rules(NamedTuple):
 class _State(NamedTuple):
     """The current plan (each job's server and arrival), how it fares, and the `best` assignment of this walk.
 
-    Server s has the row `rows[s]` of `failed` (a mark per scenario) and of `scores`. The last two entries of `rows`
-    are spare: a move is scored in those, so that undoing it copies nothing. `counts` has the number of servers that
-    fail in each scenario. `clock` and `members` are space to play one server in.
+    Server s has the rows 2s and 2s + 1 of `failed` (a mark per scenario) and of `scores`. `rows[s]` is the current one.
+    The other, `rows[s] ^ 1`, is spare: a move is scored there, so that undoing it copies nothing. `counts` has the
+    number of servers that fail in each scenario. `clock` and `members` are space to play one server in.
     """
 
     assignment: Ints
@@ -116,16 +116,145 @@ class _State(NamedTuple):
     rows: Ints
     failed: Marks
     scores: Records
-    counts: NDArray[np.int32]
+    counts: Counts
     clock: Floats
     members: Ints
     best: Ints
+
+
+class _Move(NamedTuple):
+    """The jobs `first` and `third` go from the server `source` to `target`. In a `swap`, `second` goes the other way.
+
+    `third` is the same job as `first`, except in a two-for-one.
+    """
+
+    first: int
+    second: int
+    third: int
+    source: int
+    target: int
+    swap: bool
+
+
+class _Standing(NamedTuple):
+    """How a plan fares: whether it is `within` the risk, its distance and its cost."""
+
+    within: bool
+    distance: float
+    cost: float
 
 
 @inner_kernel
 def _margin(spare: float, variance: float) -> float:
     """Spare time in standard deviations, which rules out most bad moves before any scenario is played."""
     return spare / (abs(variance) + 1e-12) ** 0.5
+
+
+@step_kernel
+def _choose_move(draw: np.record, assignment: Ints, servers: Ints) -> _Move:
+    """The move that the random numbers in `draw` stand for. A relocation goes to one of `servers`."""
+    jobs = len(assignment)
+    first = third = int(draw.first * jobs)
+    second = int(draw.second * jobs)
+    swap = draw.kind >= _RELOCATE_BELOW
+    source = assignment[first]
+    target = assignment[second] if swap else servers[int(draw.second * len(servers))]
+    if draw.kind > _TWO_FOR_ONE_ABOVE:
+        third = int(draw.third * jobs)
+        while assignment[third] != source:
+            third = (third + 1) % jobs
+    return _Move(first, second, third, source, target, swap)
+
+
+@step_kernel
+def _is_worth_playing(
+    move: _Move, prices: Floats, of_job: Records, rows: Ints, scores: Records, safe_margin: float
+) -> bool:
+    """Whether the move is eligible, and the mean and variance that it passes on leave both servers enough margin."""
+    first, second, third, source, target, swap = move
+    price = prices[target, first] + prices[target, third] + (prices[source, second] if swap else 0.0)
+    if source == target or price == np.inf:
+        return False
+    one = of_job[first]
+    two = of_job[third]
+    back = of_job[second]
+    load = one.average + two.average * (third != first) - back.average * swap
+    spread = one.variance + two.variance * (third != first) - back.variance * swap
+    giver = scores[rows[source]]
+    taker = scores[rows[target]]
+    before = min(_margin(giver.spare, giver.variance), _margin(taker.spare, taker.variance))
+    after = _margin(giver.spare + load, giver.variance - spread)
+    after = min(after, _margin(taker.spare - load, taker.variance + spread))
+    return not after < min(before - _MOST_MARGIN_LOST, safe_margin)
+
+
+@step_kernel
+def _send(assignment: Ints, move: _Move, source: int, target: int) -> None:
+    """Make the move, or undo it if `source` and `target` are given the other way round."""
+    assignment[move.first] = assignment[move.third] = target
+    if move.swap:
+        assignment[move.second] = source
+
+
+@step_kernel
+def _switch_row(rows: Ints, server: int, failed: Marks, counts: Counts, weights: Floats) -> float:
+    """Make a server's spare row its current one, or switch back. Returns the chance that any server then fails."""
+    old = rows[server]
+    new = rows[server] = old ^ 1
+    return shift_failures(counts, failed[old], failed[new], weights)
+
+
+@step_kernel
+def _score_server(tables: Tables, prices: Floats, waits: Waits, state: _State, server: int) -> None:
+    """Play the jobs that the server now has, into its spare row of `failed` and `scores`."""
+    assignment, arrivals, rows, failed, scores, _, clock, members, _ = state
+    _, _, of_job, of_server = tables
+    row = rows[server] ^ 1
+    own = of_server[server]
+    count = 0
+    price = 0.0
+    spare = own.capacity
+    variance = 0.0
+    for job in range(len(assignment)):
+        if assignment[job] == server:
+            members[count] = job
+            count += 1
+            price += prices[server, job]
+            spare -= of_job[job].average
+            variance += of_job[job].variance
+    score = scores[row]
+    play(tables, server, members[:count], arrivals, waits, clock, failed[row], score)
+    score.cost += price + own.cost * (count > 0)
+    score.spare = spare
+    score.variance = variance
+
+
+@step_kernel
+def _judge(of_server: Records, rows: Ints, scores: Records, joint: bool, risk: float) -> _Standing:
+    """Add up the servers' scores. `risk` is the chance that any of them fails."""
+    excess = max(risk - of_server[0].allowance, 0.0) if joint else 0.0  # The risk beyond what is allowed.
+    overshoot = cost = 0.0
+    for server in range(len(of_server)):
+        score = scores[rows[server]]
+        overshoot += score.overshoot
+        cost += score.cost
+        if not joint:
+            excess += max(score.risk - of_server[server].allowance, 0.0)
+    if joint:
+        trouble = risk + _JOINT_OVERSHOOT * overshoot
+    else:
+        trouble = _SEPARATE_BASE + excess + _SEPARATE_OVERSHOOT * overshoot
+    return _Standing(excess == 0, math.log(trouble + _LEAST_TROUBLE), cost)
+
+
+@step_kernel
+def _is_taken(old: _Standing, new: _Standing, uphill: float, easing: bool, jobs: int) -> bool:
+    """Whether to go on from the `new` plan, by a move that is allowed to raise the distance by `uphill`."""
+    nearer = new.distance <= old.distance + uphill
+    if not old.within:
+        return new.within | nearer
+    cheap_enough = new.cost <= old.cost * (1 + _COST_HEAT * uphill / jobs)
+    return new.within & (nearer if easing else cheap_enough)
 
 
 @vector_kernel
@@ -135,130 +264,42 @@ def _walk(
     """Try a move for each of `draws`. Returns the least energy within the risk, with its plan in `state.best`.
 
     `prices` are the assignment costs, with inf for a pair that is not eligible. Relocations go to one of `servers`.
-    The steps stay in one kernel, since each further kernel that is handed these arrays adds to the time to compile.
     """
-    joint, waiting, caution, safe_margin, goal = rules
-    assignment, arrivals, rows, failed, scores, counts, clock, members, best = state
+    joint, waits, safe_margin, goal = rules
+    assignment, _, rows, failed, scores, counts, _, _, best = state
     _, weights, of_job, of_server = tables
-    jobs = len(assignment)
-    size = len(of_server)
     easing = goal == _EASE
     least = np.inf
-    within = False  # Whether the current plan is within the risk.
-    distance = 0.0
-    cost = 0.0
-    # The moves below 0 change nothing: each scores one server of the plan that was given.
-    for move in range(-size, len(draws)):
-        first = second = third = 0
-        source = target = -1 - move
-        swap = False
-        sides = 1  # The servers to play: side 0 is the source, and side 1 the target.
+    standing = _Standing(False, np.inf, np.inf)  # Worse than any plan, so that the given one is taken.
+    move = _Move(0, 0, 0, 0, 0, False)
+    # Turn -1 makes no move, and scores the given plan. Doing that before the loop would compile the steps twice.
+    for turn in range(-1, len(draws)):
         uphill = 0.0
-        if move >= 0:
-            # Choose the move: `first` and `third` (often the same job) leave, and in a swap `second` comes back.
-            draw = draws[move]
-            first = int(draw.first * jobs)
-            second = int(draw.second * jobs)
-            swap = draw.kind >= _RELOCATE_BELOW
-            third = first
-            source = assignment[first]
-            target = assignment[second] if swap else servers[int(draw.second * len(servers))]
-            if draw.kind > _TWO_FOR_ONE_ABOVE:
-                third = int(draw.third * jobs)
-                while assignment[third] != source:
-                    third = (third + 1) % jobs
-            price = prices[target, first] + prices[target, third] + (prices[source, second] if swap else 0.0)
-            if source == target or price == np.inf:
+        if turn >= 0:
+            move = _choose_move(draws[turn], assignment, servers)
+            if not _is_worth_playing(move, prices, of_job, rows, scores, safe_margin):
                 continue
+            _send(assignment, move, move.source, move.target)
+            uphill = heat * draws[turn].uphill
 
-            # Screen it by the mean and variance that pass from source to target, and then make it.
-            one = of_job[first]
-            two = of_job[third]
-            back = of_job[second]
-            load = one.average + two.average * (third != first) - back.average * swap
-            spread = one.variance + two.variance * (third != first) - back.variance * swap
-            giver = scores[rows[source]]
-            taker = scores[rows[target]]
-            before = min(_margin(giver.spare, giver.variance), _margin(taker.spare, taker.variance))
-            after = _margin(giver.spare + load, giver.variance - spread)
-            after = min(after, _margin(taker.spare - load, taker.variance + spread))
-            if after < min(before - _MOST_MARGIN_LOST, safe_margin):
-                continue
-            assignment[first] = assignment[third] = target
-            if swap:
-                assignment[second] = source
-            sides = 2
-            uphill = heat * draw.uphill
-
-        # Play the servers that changed, each into a spare row. `risk` is the chance that any server fails.
         risk = 0.0
-        for side in range(sides):
-            server = target if side else source
-            old, new = rows[server], rows[size + side]
-            rows[server] = new
-            rows[size + side] = old
-            count = 0
-            price = 0.0
-            spare = of_server[server].capacity
-            spread = 0.0
-            for job in range(jobs):
-                if assignment[job] == server:
-                    members[count] = job
-                    count += 1
-                    price += prices[server, job]
-                    spare -= of_job[job].average
-                    spread += of_job[job].variance
-            score = scores[new]
-            play(tables, server, members[:count], arrivals, waiting, caution, clock, failed[new], score)
-            score.cost += price + of_server[server].cost * (count > 0)
-            score.spare = spare
-            score.variance = spread
-            risk = shift_failures(counts, failed[old], failed[new], weights)
-        if move < -1:  # The given plan is judged only once all its servers are scored.
+        for server in range(len(of_server)):
+            if (turn < 0) | (server == move.source) | (server == move.target):
+                _score_server(tables, prices, waits, state, server)
+                risk = _switch_row(rows, server, failed, counts, weights)
+        trial = _judge(of_server, rows, scores, joint, risk)
+        if not _is_taken(standing, trial, uphill, easing, len(assignment)):
+            _send(assignment, move, move.target, move.source)
+            for server in range(len(of_server)):
+                if (server == move.source) | (server == move.target):
+                    _switch_row(rows, server, failed, counts, weights)
             continue
 
-        # Judge the new plan. `excess` is its risk beyond what is allowed.
-        excess = max(risk - of_server[0].allowance, 0.0) if joint else 0.0
-        overshoot = new_cost = 0.0
-        for server in range(size):
-            score = scores[rows[server]]
-            overshoot += score.overshoot
-            new_cost += score.cost
-            if not joint:
-                excess += max(score.risk - of_server[server].allowance, 0.0)
-        if joint:
-            trouble = risk + _JOINT_OVERSHOOT * overshoot
-        else:
-            trouble = _SEPARATE_BASE + excess + _SEPARATE_OVERSHOOT * overshoot
-        new_distance = math.log(trouble + _LEAST_TROUBLE)
-        nearer = new_distance <= distance + uphill
-        if within:
-            taken = excess == 0 and (
-                nearer if easing else new_cost <= cost * (1 + _COST_HEAT * uphill / jobs)
-            )
-        else:
-            taken = excess == 0 or nearer or move < 0
-
-        # Undo the move, or keep it.
-        if not taken:
-            for side in range(sides):
-                server = target if side else source
-                new = rows[server]
-                old = rows[size + side]
-                rows[server] = old
-                rows[size + side] = new
-                shift_failures(counts, failed[new], failed[old], weights)
-            assignment[first] = assignment[third] = source
-            if swap:
-                assignment[second] = target
-            continue
-        within = excess == 0
-        distance = new_distance
-        cost = new_cost
-        energy = distance if easing else cost
-        if within and energy < least:
+        standing = trial
+        energy = standing.distance if easing else standing.cost
+        if standing.within and energy < least:
             least = energy
-            for job in range(jobs):
+            for job in range(len(assignment)):
                 best[job] = assignment[job]
             if least <= goal:
                 break
@@ -267,11 +308,11 @@ def _walk(
 
 def _new_state(day: ScaledDay, start: Ints) -> _State:
     jobs, scenarios = day.durations.shape
-    rows = len(day.capacity) + 2
+    rows = 2 * len(day.capacity)
     return _State(
         assignment=start.copy(),
         arrivals=day.earliest.copy(),
-        rows=np.arange(rows),
+        rows=np.arange(0, rows, 2),
         failed=np.zeros((rows, scenarios), dtype=np.uint8),
         scores=np.zeros(rows, SCORE),
         counts=np.zeros(scenarios, dtype=np.int32),
@@ -288,8 +329,7 @@ def _rules_of(day: ScaledDay, servers: Ints, random: np.random.Generator, *, eas
     caution = np.clip(-ndtri(allowance / sharers), 0, _MOST_CAUTION)
     return _Rules(
         joint=day.joint,
-        waiting=has_waiting(day),
-        caution=float(caution * random.uniform(*_CAUTION_FACTORS)),
+        waits=Waits(matter=has_waiting(day), caution=float(caution * random.uniform(*_CAUTION_FACTORS))),
         safe_margin=float(min(_EXTRA_MARGIN - ndtri(allowance), _MOST_SAFE_MARGIN)),
         goal=_EASE if ease else _ANY_PLAN if only_servers_cost(day) else _NO_COST,
     )

@@ -15,6 +15,7 @@ from dsopt.multiserver.scaled_day import ScaledDay
 from dsopt.solvers.compiled import LEAN, kernel_with
 
 Marks = NDArray[np.uint8]
+Counts = NDArray[np.int32]
 Records = NDArray[Any]
 
 # Sums may be regrouped, so that the loops over scenarios run on vector units.
@@ -22,6 +23,9 @@ _SETTINGS = LEAN | {"fastmath": {"reassoc", "nsz"}}
 vector_kernel = kernel_with(**_SETTINGS)
 # For a kernel that only other kernels call.
 inner_kernel = kernel_with(**_SETTINGS, no_cpython_wrapper=True)
+# For one step of a kernel. It is pasted into its caller, because a kernel that is called is compiled twice: by itself,
+# and again with its caller.
+step_kernel = kernel_with(**_SETTINGS, inline="always")
 
 
 def record_type(**fields: DTypeLike) -> np.dtype[np.void]:
@@ -63,23 +67,58 @@ def tables_of(day: ScaledDay) -> Tables:
     )
 
 
+class Waits(NamedTuple):
+    """How `play` treats waiting. It looks at waits only if they `matter`.
+
+    With a `caution` of 0 or more it books the arrivals itself (see `_wanted_arrival`). With `AS_BOOKED` it takes them
+    as they are.
+    """
+
+    matter: bool
+    caution: float
+
+
+AS_BOOKED = -1.0
+
+
+@step_kernel
+def _wanted_arrival(
+    jobs: Records, members: Ints, position: int, caution: float, clock: Floats, weights: Floats
+) -> float:
+    """A rule of thumb for when the job at `position` should come, to a server that frees at `clock`.
+
+    Its waiting limit should hold if the server frees `caution` standard deviations late. If its wait has a price, it
+    comes no sooner than the server frees on average. It never comes after its own or a later job's window has shut.
+    """
+    job = jobs[members[position]]
+    mean = square = 0.0
+    for w in range(len(weights)):
+        free = clock[w]
+        mean += weights[w] * free
+        square += weights[w] * free * free
+    last = 0.0
+    for free in clock:
+        last = free if free > last else last
+    wanted = min(mean + caution * abs(square - mean * mean) ** 0.5, last) - job.max_wait
+    if job.wait_cost > 0:
+        wanted = max(wanted, mean)
+    for later in range(position, len(members)):
+        wanted = min(wanted, jobs[members[later]].latest)
+    return wanted
+
+
 @inner_kernel
 def play(
     tables: Tables,
     server: int,
     members: Ints,
     arrivals: Floats,
-    waiting: bool,
-    caution: float,
+    waits: Waits,
     clock: Floats,
     failed: Marks,
     score: np.record,
 ) -> None:
-    """Fill `failed` and `score`. Waits are looked at only if `waiting`.
-
-    A `caution` of 0 or more fills `arrivals` by a rule of thumb: come once the server is likely to be free in
-    time, and as it frees on average.
-    """
+    """Serve `members` in turn in every scenario, and fill `failed` and `score`. `clock` is space to work in."""
     durations, weights, jobs, servers = tables
     scenarios = len(weights)
     for w in range(scenarios):
@@ -88,26 +127,14 @@ def play(
     for position in range(len(members)):
         member = members[position]
         job = jobs[member]
-        follows = waiting and position > 0
-        if caution >= 0:
-            if follows:
-                mean = square = 0.0
-                for w in range(scenarios):
-                    free = clock[w]
-                    mean += weights[w] * free
-                    square += weights[w] * free * free
-                last = 0.0
-                for free in clock:
-                    last = free if free > last else last
-                wanted = min(mean + caution * abs(square - mean * mean) ** 0.5, last) - job.max_wait
-                if job.wait_cost > 0:
-                    wanted = max(wanted, mean)
-                for later in range(position, len(members)):
-                    wanted = min(wanted, jobs[members[later]].latest)
+        may_wait = waits.matter and position > 0
+        if waits.caution >= 0:
+            if may_wait:
+                wanted = _wanted_arrival(jobs, members, position, waits.caution, clock, weights)
                 arrival = max(wanted, arrival)
             arrivals[member] = max(arrival, job.earliest)
         arrival = arrivals[member]
-        if follows:
+        if may_wait:
             wait = 0.0
             limit = (arrival + job.max_wait) * (1 + TIME_ROUNDING)
             for w in range(scenarios):
@@ -138,7 +165,7 @@ def play(
 
 
 @inner_kernel
-def shift_failures(counts: NDArray[np.int32], old: Marks, new: Marks, weights: Floats) -> float:
+def shift_failures(counts: Counts, old: Marks, new: Marks, weights: Floats) -> float:
     """Replace a server's failures in the count per scenario, and return the weight with any failure."""
     risk = 0.0
     for w in range(len(counts)):

@@ -8,24 +8,25 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.auto.play_server import (
+    AS_BOOKED,
     SCORE,
+    Counts,
     Marks,
     Records,
     Tables,
+    Waits,
     play,
     shift_failures,
+    step_kernel,
     tables_of,
     vector_kernel,
 )
 from dsopt.multiserver.scaled_day import ScaledDay, Timetable
 
 _SWEEPS_PER_STEP = 12
-# The `caution` that tells `play` to take the arrivals as they are.
-_GIVEN = -1.0
 # A job is tried up to _REACH places earlier and later. That takes longer than a shift, so it is done only in the first
 # sweeps of the first halvings.
 _REACH = 3
@@ -57,11 +58,68 @@ class _State(NamedTuple):
     arrivals: Floats
     failed: Marks
     scores: Records
-    counts: NDArray[np.int32]
+    counts: Counts
     risks: Floats
     clock: Floats
     trial_jobs: Ints
     trial_arrivals: Floats
+
+
+@step_kernel
+def _shift(
+    jobs: Ints, arrivals: Floats, position: int, change: float, with_tail: bool, trial: Ints, times: Floats
+) -> None:
+    """Make a trial in which the arrival at `position` is `change` later, and `with_tail` all those after it too."""
+    for k in range(len(jobs)):
+        job = trial[k] = jobs[k]
+        times[job] = arrivals[job] + change * ((k == position) | ((k > position) & with_tail))
+
+
+@step_kernel
+def _reorder(
+    of_job: Records, jobs: Ints, arrivals: Floats, position: int, target: int, trial: Ints, times: Floats
+) -> None:
+    """Make a trial in which the job at `position` goes to `target`. Each job keeps the length of its slot."""
+    way = 1 if target > position else -1
+    time = 0.0
+    for k in range(len(jobs)):
+        closes_up = (k - position) * (k - target) <= 0
+        was = position if k == target else k + way * closes_up
+        job = trial[k] = jobs[was]
+        times[job] = time = max(time, of_job[job].earliest)
+        slot = of_job[job].average
+        if was < len(jobs) - 1:
+            slot = min(arrivals[jobs[was + 1]] - arrivals[job], _LONGEST_SLOT * slot)
+        time += slot
+
+
+@step_kernel
+def _make_legal(of_job: Records, trial: Ints, times: Floats) -> bool:
+    """Bring the trial's arrivals into order and into their windows. Returns whether that could be done."""
+    # Backwards: nobody comes after a later job's window has shut.
+    limit = np.inf
+    for back in range(len(trial)):
+        job = trial[len(trial) - 1 - back]
+        limit = min(limit, of_job[job].latest)
+        times[job] = min(times[job], limit)
+    # Forwards: nobody comes before their own window or the job before, and the first job comes as early as it may.
+    previous = 0.0
+    legal = True
+    for k in range(len(trial)):
+        job = trial[k]
+        previous = times[job] = max(max(times[job] if k else 0.0, of_job[job].earliest), previous)
+        legal &= previous <= of_job[job].latest
+    return legal
+
+
+@step_kernel
+def _is_better(old: np.record, new: np.record, old_risk: float, risk: float, allowance: float) -> bool:
+    """Whether the `new` score comes nearer to the allowance or, within that, costs less or waits less."""
+    if old_risk > allowance:
+        nearer = risk - old_risk + _OVERSHOOT_WEIGHT * (new.overshoot - old.overshoot) < -_LEAST_GAIN
+        return nearer | (risk <= allowance)
+    kinder = (new.cost <= old.cost * _SAME_COST) & (new.wait < old.wait - _LEAST_WAIT_GAIN)
+    return (risk <= allowance) & (kinder | (new.cost < old.cost - _LEAST_GAIN))
 
 
 @vector_kernel
@@ -72,76 +130,43 @@ def _sweep(
 
     Arrivals shift by `step`, and the job moves up to `reach` places. A step of 0 only scores the plan.
     """
-    arrivals, failed, scores, counts, risks, clock, trial, times = state
+    arrivals, failed, scores, counts, risks, clock, trial_jobs, times = state
     _, weights, of_job, of_server = tables
     size = len(jobs)
+    trial = trial_jobs[:size]
     spare = len(of_server)
-    improved = False
-    forced = step == 0
     group = of_server[server].group
-    allowance = of_server[server].allowance
     count = counts[group]
     before = failed[server]
     after = failed[spare]
-    old = scores[server]
-    new = scores[spare]
-    for move in range(_SHIFTS + 2 * reach if step else 1):
-        # Write the trial's order into `trial`, and its arrivals into `times`.
+    only_scoring = step == 0
+    improved = False
+    for move in range(1 if only_scoring else _SHIFTS + 2 * reach):
         way = 1 - 2 * (move & 1)  # 1 for later, and -1 for earlier.
-        target = position if move < _SHIFTS else position + way * ((move >> 1) - 1)
-        if not 0 <= target < size:
+        if move < _SHIFTS:
+            _shift(jobs, arrivals, position, way * step, move < _TAIL_SHIFTS, trial, times)
+        else:
+            target = position + way * (1 + ((move - _SHIFTS) >> 1))
+            if not 0 <= target < size:
+                continue
+            _reorder(of_job, jobs, arrivals, position, target, trial, times)
+        if not _make_legal(of_job, trial, times):
             continue
-        time = 0.0
-        for k in range(size):
-            # The job at `position` goes to `target`, and those in between close up.
-            was = position if k == target else k + way * ((k - position) * (k - target) <= 0)
-            job = trial[k] = jobs[was]
-            if move < _SHIFTS:
-                times[job] = arrivals[job] + way * step * (
-                    k == position or (k > position and move < _TAIL_SHIFTS)
-                )
-            else:
-                # Each job keeps the length of its slot.
-                times[job] = time = max(time, of_job[job].earliest)
-                slot = of_job[job].average
-                time += (
-                    slot
-                    if was == size - 1
-                    else min(arrivals[jobs[was + 1]] - arrivals[job], _LONGEST_SLOT * slot)
-                )
-
-        # Make it legal. Backwards: nobody comes after a later job's window has shut. Forwards: nobody comes before
-        # their own window or the job before, and the first job comes as early as it may.
-        limit = np.inf
-        for back in range(size):
-            job = trial[size - 1 - back]
-            limit = min(limit, of_job[job].latest)
-            times[job] = min(times[job], limit)
-        previous = 0.0
-        changed = forced
-        legal = True
+        changed = False
         for k in range(size):
             job = trial[k]
-            previous = times[job] = max(max(times[job] if k else 0.0, of_job[job].earliest), previous)
-            legal &= previous <= of_job[job].latest
-            changed |= (job != jobs[k]) | (previous != arrivals[job])
-        if not (changed and legal):
+            changed |= (job != jobs[k]) | (times[job] != arrivals[job])
+        if not (changed | only_scoring):
             continue
 
-        # Play it, and keep it if it comes nearer to the risk or, within that, costs less or waits less.
-        play(tables, server, trial[:size], times, size > 1, _GIVEN, clock, after, new)
+        play(tables, server, trial, times, Waits(size > 1, AS_BOOKED), clock, after, scores[spare])
         risk = shift_failures(count, before, after, weights)
-        if risks[group] > allowance:
-            nearer = risk - risks[group] + _OVERSHOOT_WEIGHT * (new.overshoot - old.overshoot) < -_LEAST_GAIN
-            better = nearer | (risk <= allowance)
-        else:
-            kinder = (new.cost <= old.cost * _SAME_COST) & (new.wait < old.wait - _LEAST_WAIT_GAIN)
-            better = (risk <= allowance) & (kinder | (new.cost < old.cost - _LEAST_GAIN))
-        if not (better or forced):
+        better = _is_better(scores[server], scores[spare], risks[group], risk, of_server[server].allowance)
+        if not (better | only_scoring):
             shift_failures(count, after, before, weights)
             continue
         risks[group] = risk
-        scores[server] = new
+        scores[server] = scores[spare]
         improved = True
         for k in range(size):
             job = jobs[k] = trial[k]
