@@ -17,6 +17,7 @@ from dsopt.multiserver.auto.play_server import (
     inner_kernel,
     record_type,
     records,
+    step_kernel,
     vector_kernel,
 )
 from dsopt.multiserver.scaled_day import ScaledDay
@@ -37,28 +38,42 @@ _LEVEL = record_type(
 )
 
 
-class Cover(NamedTuple):
-    """The patterns of all the servers in one list, and the state of the search.
+class _Tree(NamedTuple):
+    """The patterns of all the servers in one list, and which of them are still open at each depth.
 
-    `places` has each server, the pattern chosen for it, and a label that it shares with its twins. At each depth,
-    a server may still use the patterns `lists[begin:end]` of its entry in `spans`. `levels` has each
+    At each depth, a server may still use the patterns `lists[begin:end]` of its entry in `spans`. `levels` has each
     depth's server to branch on, its jobs left, the `top` of the part of `lists` in use, and the totals spent so far.
-
-    These are bit sets of scenarios: in `pool`, those that a pattern fails (its row is its `slot`); in `owned`, those
-    blamed on each job; and for each depth, those `failed` so far and those `counted`, which are blamed on a job that
-    is placed. `clock` is space to play a pattern in.
     """
 
-    places: Records
     patterns: Records
     lists: NDArray[np.int32]
     spans: Records
     levels: Records
+
+
+class _Failures(NamedTuple):
+    """Bit sets of scenarios, for a joint risk. `clock` is space to play a pattern in.
+
+    In `pool` are those that a pattern fails (its row is its `slot`), and in `owned` those blamed on each job. For each
+    depth there are those `failed` so far, and those `counted`, which are blamed on a job that is placed.
+    """
+
     pool: Words
     owned: Words
     failed: Words
     counted: Words
     clock: Floats
+
+
+class Cover(NamedTuple):
+    """The state of the search.
+
+    `places` has each server, the pattern chosen for it, and a label that it shares with its twins.
+    """
+
+    places: Records
+    tree: _Tree
+    failures: _Failures
     counters: Ints
     joint: bool
     equal_weights: bool
@@ -110,6 +125,107 @@ def _mark_failures(tables: Tables, mask: int, server: int, clock: Floats, bits: 
         bits[index] = word
 
 
+@step_kernel
+def _add_failures(
+    tables: Tables, failures: _Failures, counters: Ints, depth: int, server: int, pattern: np.record
+) -> int:
+    """Fill the next depth's `failed` and `counted`, for the server taking this pattern. Returns the steps taken."""
+    pool, owned, failed, counted, clock = failures
+    words = pool.shape[1]
+    steps = 2 * words
+    slot = pattern.slot
+    if slot == _SCRATCH_SLOT:
+        if counters[_POOL_USED] + 1 < len(pool):
+            counters[_POOL_USED] += 1
+            slot = pattern.slot = counters[_POOL_USED]
+        _mark_failures(tables, pattern.mask, server, clock, pool[slot])
+        steps += len(clock)
+    now_failed = failed[depth + 1]
+    now_counted = counted[depth + 1]
+    for index in range(words):
+        now_failed[index] = failed[depth, index] | pool[slot, index]
+        now_counted[index] = counted[depth, index]
+    rest = pattern.mask
+    while rest:  # Each turn takes the lowest job off the mask.
+        own = owned[_count(np.uint64((rest & -rest) - 1))]
+        for index in range(words):
+            now_counted[index] |= own[index]
+        rest &= rest - 1
+    return steps
+
+
+@step_kernel
+def _mask_range(
+    places: Records, server: int, other: int, mask: int, left: int, is_last: bool
+) -> tuple[int, int]:
+    """The least and the greatest mask that the `other` server may take, once `server` has taken `mask`."""
+    # The last server must take exactly the jobs that are left.
+    low = left * is_last
+    high = left
+    # Twins take their patterns in order of mask.
+    if places[other].twin == places[server].twin:
+        if other < server:
+            low = mask if mask > low else low
+        else:
+            high = mask if mask < high else high
+    return low, high
+
+
+@step_kernel
+def _narrow_lists(
+    tree: _Tree, places: Records, depth: int, mask: int, room_blame: float, room_cost: float
+) -> tuple[bool, int]:
+    """Set up the next depth, now that this depth's server has taken the jobs in `mask`.
+
+    Each other server's patterns that still fit are copied to the top of `lists`, and the shortest list is the next to
+    branch on. Returns whether the jobs that are left may yet be covered, and the steps taken.
+    """
+    patterns, lists, spans, levels = tree
+    level = levels[depth]
+    deeper = levels[depth + 1]
+    server = level.branch
+    left = deeper.left
+    top = level.top
+    fewest = len(lists) + 1
+    reachable = 0  # The jobs that some kept pattern has.
+    steps = 0
+    for other in range(len(places)):
+        span = spans[depth, other]
+        kept = spans[depth + 1, other]
+        if other == server or span.begin < 0:
+            kept.begin = _SETTLED
+            continue
+        kept.begin = top
+        low, high = _mask_range(places, server, other, mask, left, depth + 2 == len(places))
+        least_blame = least_cost = np.inf
+        for place in range(span.begin, span.end):
+            number = lists[place]
+            candidate = patterns[number]
+            steps += 1
+            blame = candidate.reduced_blame
+            cost = candidate.reduced_cost
+            members = candidate.mask
+            if blame > room_blame:  # The list is sorted by this.
+                break
+            if members & ~left == 0 and (low <= members) & (members <= high) & (cost < room_cost):
+                lists[top] = number
+                top += 1
+                reachable |= members
+                least_blame = min(least_blame, blame)
+                least_cost = min(least_cost, cost)
+        kept.end = top
+        if top - kept.begin < fewest:
+            fewest = top - kept.begin
+            deeper.branch = other
+        if fewest == 0:
+            break
+        # This server will spend at least so much, which leaves less for the next ones.
+        room_blame -= least_blame
+        room_cost -= least_cost
+    deeper.top = top
+    return (fewest > 0) & (reachable == left), steps
+
+
 @vector_kernel
 def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float, steps: int) -> int:
     """Search on until a plan is FOUND (its patterns are in `chosen`), the steps are used up, or the end.
@@ -117,19 +233,14 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
     A plan's reduced blames may add up to `spare_blame`, and its reduced costs must stay below `spare_cost`. `steps`
     is a budget of work: a pattern looked at, a scenario played and a word of bits each count as about one.
     """
-    places, patterns, lists, spans, levels, pool, owned, failed, counted, clock, counters, joint, equal = (
-        cover
-    )
+    places, tree, failures, counters, joint, equal = cover
+    patterns, lists, spans, levels = tree
     weights = tables.weights
     allowance = tables.servers[0].allowance
-    servers = len(places)
-    words = pool.shape[1]
-    depth = counters[_DEPTH]
-    outcome = PAUSED
     while steps > 0:
+        depth = counters[_DEPTH]
         if depth < 0:
-            outcome = FINISHED
-            break
+            return FINISHED
 
         # Take the next pattern of this depth's server, or go back up if it has none left.
         level = levels[depth]
@@ -137,15 +248,14 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
         server = level.branch
         span = spans[depth, server]
         if span.begin == span.end:
-            depth -= 1
+            counters[_DEPTH] = depth - 1
             continue
         number = lists[span.begin]
         span.begin += 1
         counters[_NODES] += 1
         steps -= 1
         pattern = patterns[number]
-        mask = pattern.mask
-        left = level.left & ~mask
+        deeper.left = level.left & ~pattern.mask
         deeper.reduced_blame = level.reduced_blame + pattern.reduced_blame
         deeper.reduced_cost = level.reduced_cost + pattern.reduced_cost
         deeper.blame = level.blame + pattern.blame
@@ -154,89 +264,22 @@ def advance(tables: Tables, cover: Cover, spare_blame: float, spare_cost: float,
         if not ((room_blame >= 0) & (room_cost > 0)):
             continue
 
-        # Under a joint risk, add the pattern's failures to those so far.
         if joint:
-            slot = pattern.slot
-            if slot == _SCRATCH_SLOT:
-                if counters[_POOL_USED] + 1 < len(pool):
-                    counters[_POOL_USED] += 1
-                    slot = pattern.slot = counters[_POOL_USED]
-                _mark_failures(tables, mask, places[server].server, clock, pool[slot])
-                steps -= len(weights)
-            failures = failed[depth + 1]
-            placed = counted[depth + 1]
-            for index in range(words):
-                failures[index] = failed[depth, index] | pool[slot, index]
-                placed[index] = counted[depth, index]
-            rest = mask
-            while rest:  # Each turn takes the lowest job off the mask.
-                own = owned[_count(np.uint64((rest & -rest) - 1))]
-                for index in range(words):
-                    placed[index] |= own[index]
-                rest &= rest - 1
-            steps -= 2 * words
+            steps -= _add_failures(tables, failures, counters, depth, places[server].server, pattern)
+            failed = failures.failed[depth + 1]
             # A failure that is blamed on a job already placed can be charged to no later pattern.
-            room_blame -= _weigh(failures, placed, weights, equal) - deeper.blame
-            if room_blame < 0 or _weigh(failures, failures, weights, equal) > allowance:
+            room_blame -= _weigh(failed, failures.counted[depth + 1], weights, equal) - deeper.blame
+            if room_blame < 0 or _weigh(failed, failed, weights, equal) > allowance:
                 continue
         places[server].chosen = number
-        if depth + 1 == servers:
-            if left == 0:
-                outcome = FOUND
-                break
-            continue
-
-        # Copy each other server's patterns that still fit to the top of `lists`, and branch next on the shortest list.
-        top = level.top
-        fewest = len(lists) + 1
-        reachable = 0  # The jobs that some kept pattern has.
-        for other in range(servers):
-            span = spans[depth, other]
-            kept = spans[depth + 1, other]
-            if other == server or span.begin < 0:
-                kept.begin = _SETTLED
-                continue
-            kept.begin = top
-            # The range of masks to keep. The last server must take exactly the jobs that are left.
-            low = left * (depth + 2 == servers)
-            high = left
-            # Twins take their patterns in order of mask.
-            if places[other].twin == places[server].twin:
-                if other < server:
-                    low = mask if mask > low else low
-                else:
-                    high = min(high, mask)
-            least_blame = least_cost = np.inf
-            for place in range(span.begin, span.end):
-                number = lists[place]
-                candidate = patterns[number]
-                steps -= 1
-                blame = candidate.reduced_blame
-                cost = candidate.reduced_cost
-                members = candidate.mask
-                if blame > room_blame:  # The list is sorted by this.
-                    break
-                if members & ~left == 0 and (low <= members) & (members <= high) & (cost < room_cost):
-                    lists[top] = number
-                    top += 1
-                    reachable |= members
-                    least_blame = min(least_blame, blame)
-                    least_cost = min(least_cost, cost)
-            kept.end = top
-            if top - kept.begin < fewest:
-                fewest = top - kept.begin
-                deeper.branch = other
-            if fewest == 0:
-                break
-            # This server will spend at least so much, which leaves less for the next ones.
-            room_blame -= least_blame
-            room_cost -= least_cost
-        if fewest and reachable == left:
-            depth += 1
-            deeper.top = top
-            deeper.left = left
-    counters[_DEPTH] = depth
-    return outcome
+        if depth + 1 < len(places):
+            coverable, looked_at = _narrow_lists(tree, places, depth, pattern.mask, room_blame, room_cost)
+            steps -= looked_at
+            if coverable:
+                counters[_DEPTH] = depth + 1
+        elif deeper.left == 0:
+            return FOUND
+    return PAUSED
 
 
 def nodes_of(cover: Cover) -> int:
@@ -269,23 +312,23 @@ def new_cover(
     levels["branch"] = np.argmin(sizes)
     levels["left"] = 2 ** len(day.mean) - 1
     levels["top"] = total
+    patterns = records(
+        mask=masks,
+        reduced_blame=reduced_blame,
+        reduced_cost=reduced_cost,
+        blame=blame,
+        slot=np.full(total, _SCRATCH_SLOT, dtype=np.int64),
+    )
     return Cover(
         places=records(server=servers, twin=twins, chosen=np.zeros(count, dtype=np.int64)),
-        patterns=records(
-            mask=masks,
-            reduced_blame=reduced_blame,
-            reduced_cost=reduced_cost,
-            blame=blame,
-            slot=np.full(total, _SCRATCH_SLOT, dtype=np.int64),
+        tree=_Tree(patterns, lists, spans, levels),
+        failures=_Failures(
+            pool=np.empty((1 + min(total, _POOL_BYTES // (8 * words)), words), dtype=np.uint64),
+            owned=owned,
+            failed=np.zeros((count + 1, words), dtype=np.uint64),
+            counted=np.zeros((count + 1, words), dtype=np.uint64),
+            clock=np.zeros(len(day.weights)),
         ),
-        lists=lists,
-        spans=spans,
-        levels=levels,
-        pool=np.empty((1 + min(total, _POOL_BYTES // (8 * words)), words), dtype=np.uint64),
-        owned=owned,
-        failed=np.zeros((count + 1, words), dtype=np.uint64),
-        counted=np.zeros((count + 1, words), dtype=np.uint64),
-        clock=np.zeros(len(day.weights)),
         counters=np.zeros(3, dtype=np.int64),
         joint=day.joint,
         equal_weights=day.equal_weights,

@@ -213,10 +213,10 @@ class ExactSearch:
         sequences: list[list[int]] = [[] for _ in day.capacity]
         servers = cover.places["server"]
         chosen = cover.places["chosen"]
-        for server, mask in zip(servers, cover.patterns["mask"][chosen].tolist(), strict=True):
+        for server, mask in zip(servers, cover.tree.patterns["mask"][chosen].tolist(), strict=True):
             sequences[server] = [job for job in range(len(day.mean)) if mask >> job & 1]
         if self._waiting is None:
             self._record.offer(Timetable(sequences, day.earliest))
             return
         hopeless = self._waiting.consider(sequences)
-        cover.patterns["reduced_cost"][chosen[np.isin(servers, hopeless)]] = np.inf
+        cover.tree.patterns["reduced_cost"][chosen[np.isin(servers, hopeless)]] = np.inf
