@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsopt.arguments import Floats, Ints
-from dsopt.multiserver.auto.play_server import vector_kernel
+from dsopt.multiserver.auto.play_server import Records, Tables, step_kernel, tables_of, vector_kernel
 from dsopt.multiserver.problem import TIME_ROUNDING
 from dsopt.multiserver.programs.timing import Timing
 from dsopt.multiserver.scaled_day import ScaledDay, Timetable, recourse_cost
@@ -53,9 +53,101 @@ class _Boxes(NamedTuple):
     arrivals: Floats
 
 
+class _Failures(NamedTuple):
+    """The weight and the price of the scenarios that fail at a box's earliest arrivals.
+
+    `least_risk` and `least_price` are those of the scenarios that are certain to fail, and so hold for the whole box.
+    """
+
+    risk: float
+    price: float
+    least_risk: float
+    least_price: float
+
+
+@step_kernel
+def _play_box(tables: Tables, boxes: _Boxes, top: int, jobs: Ints, servers: Ints) -> tuple[bool, float]:
+    """Play the box `top` at its earliest arrivals, which fills `needs`, `certain` and `failed`.
+
+    Returns whether the box has any arrivals that are in order, and the overtime cost, which is least at those.
+    """
+    low, high, needs, clock, certain, failed, _ = boxes
+    durations, weights, of_job, of_server = tables
+    scenarios = len(weights)
+    cost = 0.0
+    for w in range(scenarios):
+        certain[w] = failed[w] = 0.0
+    for k in range(len(jobs)):
+        first = k == 0 or servers[k] != servers[k - 1]
+        arrival = low[top, k] = low[top, k] if first else max(low[top, k], low[top, k - 1])
+        limit = high[top, k]
+        if not arrival < limit:
+            return False, cost
+        job = jobs[k]
+        patience = of_job[job].max_wait
+        carried = 0.0 if first else 1.0  # A server's first job starts a new clock.
+        need = needs[k]
+        met = arrival + TIME_ROUNDING / 2 * (arrival + patience)
+        for w in range(scenarios):
+            free = clock[w] * carried
+            need[w] = free - patience
+            certain[w] = 1.0 if free - patience >= limit else certain[w]
+            failed[w] = 1.0 if free - patience > met else failed[w]
+            clock[w] = (free if free > arrival else arrival) + durations[job, w]
+        if k == len(jobs) - 1 or servers[k] != servers[k + 1]:
+            own = of_server[servers[k]]
+            capacity = own.capacity
+            deadline = own.deadline
+            overtime = 0.0
+            for w in range(scenarios):
+                certain[w] = 1.0 if clock[w] > deadline else certain[w]
+                overtime += weights[w] * (clock[w] - capacity if clock[w] > capacity else 0.0)
+            cost += own.overtime_cost * overtime
+    return True, cost
+
+
+@step_kernel
+def _weigh_failures(certain: Floats, failed: Floats, weights: Floats, prices: Floats) -> _Failures:
+    least_risk = risk = least_price = price = 0.0
+    for w in range(len(weights)):
+        either = certain[w] if certain[w] > failed[w] else failed[w]
+        least_risk += weights[w] * certain[w]
+        least_price += prices[w] * certain[w]
+        risk += weights[w] * either
+        price += prices[w] * either
+    return _Failures(risk, price, least_risk, least_price)
+
+
+@step_kernel
+def _split_box(boxes: _Boxes, top: int, jobs: Ints, of_job: Records, weights: Floats) -> None:
+    """Split the arrival with the most scenarios in doubt, at the mean of the times that they need.
+
+    The earlier half stays at `top`, and the later half goes above it.
+    """
+    low, high, needs, _, certain, _, _ = boxes
+    chosen = 0
+    most = 0.0
+    split = 0.0
+    for k in range(len(jobs)):
+        doubt = total = 0.0
+        need = needs[k]
+        arrival = low[top, k] + TIME_ROUNDING / 2 * (low[top, k] + of_job[jobs[k]].max_wait)
+        for w in range(len(weights)):
+            share = weights[w] * (1.0 - certain[w]) if need[w] > arrival else 0.0
+            doubt += share
+            total += share * need[w]
+        if doubt > most:
+            chosen = k
+            most = doubt
+            split = total / doubt * _JUST_BELOW
+        low[top + 1, k] = low[top, k]
+        high[top + 1, k] = high[top, k]
+    high[top, chosen] = low[top + 1, chosen] = split
+
+
 @vector_kernel
 def _branch(
-    day: ScaledDay,
+    tables: Tables,
     boxes: _Boxes,
     jobs: Ints,
     servers: Ints,
@@ -69,92 +161,36 @@ def _branch(
     `jobs` are in service order, server by server, and `servers` has the server of each. `prices` has one per scenario.
     Once `nodes` boxes have been played no more are split, and the bound may then be less than the value.
     """
-    low, high, needs, clock, certain, failed, arrivals = boxes
-    weights = day.weights
-    size = len(jobs)
-    scenarios = len(day.weights)
-    allowance = day.allowance[day.group[servers[0]]]
-    for k in range(size):
-        latest = day.latest[jobs[k]]
-        low[0, k] = day.earliest[jobs[k]]
-        high[0, k] = latest + TIME_ROUNDING * (latest + day.max_wait[jobs[k]]) + _LEAST_WIDTH
+    _, weights, of_job, of_server = tables
+    low, high, _, _, certain, failed, arrivals = boxes
+    allowance = of_server[servers[0]].allowance
+    for k in range(len(jobs)):
+        job = of_job[jobs[k]]
+        low[0, k] = job.earliest
+        high[0, k] = job.latest + TIME_ROUNDING * (job.latest + job.max_wait) + _LEAST_WIDTH
     top = 0
     floor = np.inf  # The least bound of the boxes that were given up.
     while top >= 0:
-        # Play the top box at its earliest arrivals. `value` is the overtime cost, which is least there.
         nodes -= 1
-        value = 0.0
-        possible = True
-        for w in range(scenarios):
-            certain[w] = failed[w] = 0.0
-        for k in range(size):
-            first = k == 0 or servers[k] != servers[k - 1]
-            arrival = low[top, k] = low[top, k] if first else max(low[top, k], low[top, k - 1])
-            limit = high[top, k]
-            patience = day.max_wait[jobs[k]]
-            durations = day.durations[jobs[k]]
-            possible = possible and arrival < limit
-            if not possible:
-                break
-            carried = 0.0 if first else 1.0  # A server's first job starts a new clock.
-            need = needs[k]
-            met = arrival + TIME_ROUNDING / 2 * (arrival + patience)
-            for w in range(scenarios):
-                free = clock[w] * carried
-                need[w] = free - patience
-                certain[w] = 1.0 if free - patience >= limit else certain[w]
-                failed[w] = 1.0 if free - patience > met else failed[w]
-                clock[w] = (free if free > arrival else arrival) + durations[w]
-            if k == size - 1 or servers[k] != servers[k + 1]:
-                capacity = day.capacity[servers[k]]
-                overtime = 0.0
-                for w in range(scenarios):
-                    certain[w] = 1.0 if clock[w] > day.deadline[servers[k]] else certain[w]
-                    overtime += weights[w] * (clock[w] - capacity if clock[w] > capacity else 0.0)
-                value += costed * day.overtime_cost[servers[k]] * overtime
-
-        # `risk` and `actual` are the weight and price of what fails at those arrivals. `least_risk` and `least` are
-        # those of what is certain to fail, and so hold for the whole box.
-        least_risk = risk = least = actual = 0.0
-        for w in range(scenarios):
-            either = certain[w] if certain[w] > failed[w] else failed[w]
-            least_risk += weights[w] * certain[w]
-            least += prices[w] * certain[w]
-            risk += weights[w] * either
-            actual += prices[w] * either
-        if possible and risk <= allowance and value + actual < best:
-            best = value + actual
-            for k in range(size):
+        possible, overtime_cost = _play_box(tables, boxes, top, jobs, servers)
+        if not possible:
+            top -= 1
+            continue
+        failures = _weigh_failures(certain, failed, weights, prices)
+        cost = overtime_cost if costed else 0.0
+        if failures.risk <= allowance and cost + failures.price < best:
+            best = cost + failures.price
+            for k in range(len(jobs)):
                 arrivals[k] = low[top, k]
-        if not possible or least_risk > allowance or value + least >= best * _WORTH_SEARCHING:
+        bound = cost + failures.least_price
+        if failures.least_risk > allowance or bound >= best * _WORTH_SEARCHING:
             top -= 1
-            continue
-        if nodes <= 0 or top + 1 == len(low):
-            floor = min(floor, value + least)
+        elif nodes <= 0 or top + 1 == len(low):
+            floor = min(floor, bound)
             top -= 1
-            continue
-
-        # Split the arrival with the most scenarios in doubt, at the mean of the times that they need.
-        chosen = 0
-        most = 0.0
-        split = 0.0
-        for k in range(size):
-            doubt = total = 0.0
-            need = needs[k]
-            arrival = low[top, k] + TIME_ROUNDING / 2 * (low[top, k] + day.max_wait[jobs[k]])
-            for w in range(scenarios):
-                share = weights[w] * (1.0 - certain[w]) if need[w] > arrival else 0.0
-                doubt += share
-                total += share * need[w]
-            if doubt > most:
-                chosen = k
-                most = doubt
-                split = total / doubt * _JUST_BELOW
-        for k in range(size):
-            low[top + 1, k] = low[top, k]
-            high[top + 1, k] = high[top, k]
-        high[top, chosen] = low[top + 1, chosen] = split
-        top += 1
+        else:
+            _split_box(boxes, top, jobs, of_job, weights)
+            top += 1
     return best, min(best, floor)
 
 
@@ -178,13 +214,16 @@ def possible_orders(
     work = len(jobs) * len(day.weights)
     if len(jobs) > _MOST_JOBS or math.factorial(len(jobs)) * work > _MOST_ORDER_WORK:
         return None
+    tables = tables_of(day)
     boxes = _boxes(day, len(jobs))
     servers = np.full(len(jobs), server)
     orders = []
     for order in permutations(jobs):
         if stopped():
             return None
-        blame = _branch(day, boxes, np.array(order), servers, blamed, False, np.inf, _SCREEN_WORK // work)[1]
+        blame = _branch(tables, boxes, np.array(order), servers, blamed, False, np.inf, _SCREEN_WORK // work)[
+            1
+        ]
         if blame < np.inf:
             orders.append((blame, order))
     return sorted(orders)
@@ -195,6 +234,7 @@ def best_timing(
 ) -> Timing:
     """The cheapest timing below `cutoff` of servers that share a chance constraint."""
     servers = np.concatenate([np.full(len(orders[0][1]), server) for server, orders in choices.items()])
+    tables = tables_of(day)
     boxes = _boxes(day, len(servers))
     unpriced = np.zeros(len(day.weights))
     nodes = _TIMING_WORK // (len(servers) * (len(day.weights) + 50))
@@ -206,7 +246,7 @@ def best_timing(
             bound = 0.0
             break
         jobs = np.concatenate(chosen)
-        cost, floor = _branch(day, boxes, jobs, servers, unpriced, True, best, nodes)
+        cost, floor = _branch(tables, boxes, jobs, servers, unpriced, True, best, nodes)
         bound = min(bound, floor)
         if cost < best:
             arrivals = day.earliest.copy()
