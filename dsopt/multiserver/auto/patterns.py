@@ -13,7 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dsopt.arguments import Floats, Ints
-from dsopt.multiserver.auto.play_server import Records, Tables, record_type, records, tables_of, vector_kernel
+from dsopt.multiserver.auto.play_server import (
+    Records,
+    Tables,
+    record_type,
+    records,
+    step_kernel,
+    tables_of,
+    vector_kernel,
+)
 from dsopt.multiserver.scaled_day import ANY_KIND, ScaledDay, pair_prices
 
 _MOST_JOBS = 62
@@ -62,15 +70,48 @@ def by_culprit(day: ScaledDay, culprit: Ints) -> tuple[Ints, Ints]:
     return order, np.searchsorted(culprit[order], np.arange(len(day.mean) + 1))
 
 
+@step_kernel
+def _play_job(tables: Tables, culprit: Ints, finishes: Floats, blames: Floats, depth: int, job: int) -> None:
+    """Fill the next depth's row of `finishes` and of `blames`, for this depth's subset with the job added."""
+    durations, weights, jobs, _ = tables
+    finish = finishes[depth + 1]
+    blamed = blames[depth + 1]
+    arrival = jobs[job].earliest
+    for w in range(len(weights)):
+        free = finishes[depth, w]
+        finish[w] = (free if free > arrival else arrival) + durations[job, w]
+    for w in range(len(weights)):
+        blamed[w] = blames[depth, w] + weights[w] * (culprit[w] == job)
+
+
+@step_kernel
+def _judge_subset(
+    own: np.record, weights: Floats, finish: Floats, blamed: Floats
+) -> tuple[bool, float, float]:
+    """Whether the server `own` can take a subset within its risk, and if so the blame and the overtime cost."""
+    capacity = own.capacity
+    limit = own.deadline
+    risk = blame = overtime = 0.0
+    for w in range(len(weights)):
+        late = np.float64(finish[w] > limit)
+        risk += weights[w] * late
+        blame += blamed[w] * late
+    fits = risk <= own.allowance
+    if fits and own.overtime_cost > 0:
+        for w in range(len(weights)):
+            over = finish[w] - capacity
+            overtime += weights[w] * (over if over > 0 else 0.0)
+    return fits, blame, own.overtime_cost * overtime
+
+
 @vector_kernel
 def _extend(
     tables: Tables, prices: Floats, culprit: Ints, walk: _Walk, depth: int, found: Records
 ) -> tuple[int, int]:
     """Write patterns until `found` is full. Returns the depth and the count."""
-    durations, weights, jobs, servers = tables
+    _, weights, jobs, servers = tables
     path, finishes, blames, spent = walk
     count = 0
-    scenarios = len(weights)
     for _ in range(len(found)):
         if depth < 0 or count + len(servers) > len(found):
             break
@@ -85,41 +126,25 @@ def _extend(
         child.job = job
         child.mask = node.mask | 1 << job
         child.kinds = node.kinds & jobs[job].kinds
-        finish = finishes[depth + 1]
-        blamed = blames[depth + 1]
-        arrival = jobs[job].earliest
-        for w in range(scenarios):
-            free = finishes[depth, w]
-            finish[w] = (free if free > arrival else arrival) + durations[job, w]
-        for w in range(scenarios):
-            blamed[w] = blames[depth, w] + weights[w] * (culprit[w] == job)
+        _play_job(tables, culprit, finishes, blames, depth, job)
         before = count
         for server in range(len(servers)):
             cost = spent[depth, server] + prices[server, job]
-            own = servers[server]
             spent[depth + 1, server] = np.inf
             if cost == np.inf:
                 continue
-            capacity = own.capacity
-            limit = own.deadline
-            risk = blame = overtime = 0.0
-            for w in range(scenarios):
-                late = np.float64(finish[w] > limit)
-                risk += weights[w] * late
-                blame += blamed[w] * late
-            if risk > own.allowance:
-                continue
-            if own.overtime_cost > 0:
-                for w in range(scenarios):
-                    over = finish[w] - capacity
-                    overtime += weights[w] * (over if over > 0 else 0.0)
-            spent[depth + 1, server] = cost
-            entry = found[count]
-            entry.server = server
-            entry.mask = child.mask
-            entry.blame = blame
-            entry.cost = cost + own.overtime_cost * overtime
-            count += 1
+            fits, blame, overtime_cost = _judge_subset(
+                servers[server], weights, finishes[depth + 1], blames[depth + 1]
+            )
+            if fits:
+                spent[depth + 1, server] = cost
+                entry = found[count]
+                entry.server = server
+                entry.mask = child.mask
+                entry.blame = blame
+                entry.cost = cost + overtime_cost
+                count += 1
+        # A subset that no server can take is not extended.
         depth += count > before
     return depth, count
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dsopt.arguments import Flags, Floats, Ints
 from dsopt.multiserver.auto.patterns import by_culprit, culprits
-from dsopt.multiserver.auto.play_server import Records, inner_kernel, record_type, vector_kernel
+from dsopt.multiserver.auto.play_server import Records, inner_kernel, record_type, step_kernel, vector_kernel
 from dsopt.multiserver.scaled_day import ANY_KIND, ScaledDay
 from dsopt.solvers.limits import Limits
 
@@ -136,6 +136,47 @@ def _charge(
     return charge
 
 
+@step_kernel
+def _row_and_fee(jobs: Records, path: Records, size: int, job: np.record) -> tuple[int, float]:
+    """For a job that joins the first `size` on the path: its next unused row of durations, and the fee still due."""
+    row = job.row
+    fee = job.fee
+    for level in range(size):
+        member = jobs[path[level + 1].job]
+        row += member.row == job.row
+        fee = 0.0 if member.payee == job.payee else fee
+    return row, fee
+
+
+@step_kernel
+def _play_job(
+    before: Singles,
+    arrival: np.float32,
+    durations: Singles,
+    weights: Singles,
+    deadline: np.float32,
+    finish: Singles,
+) -> np.float32:
+    """Fill `finish` for a job that follows a set which ends at `before`. Returns the weight past the deadline."""
+    risk = zero = np.float32(0)
+    for w in range(len(weights)):
+        end = finish[w] = (before[w] if before[w] > arrival else arrival) + durations[w]
+        risk += weights[w] if end > deadline else zero
+    return risk
+
+
+@step_kernel
+def _note_best(path: Records, size: int, value: float, values: Floats, members: Flags) -> None:
+    """Keep the first `size` jobs on the path as the best set that has their first job."""
+    first = path[1].job
+    values[first] = value
+    values[-1] = value if value > values[-1] else values[-1]
+    for other in range(len(members)):
+        members[first, other] = False
+    for level in range(size):
+        members[first, path[level + 1].job] = True
+
+
 @vector_kernel
 def _descend(
     offers: _Offers, progress: _Progress, terms: Terms, best_only: bool, depth: int, plays: int
@@ -147,7 +188,6 @@ def _descend(
     durations, weights, jobs, promise = offers
     path, candidates, finishes, values, members = progress
     deadline = np.float32(terms.deadline)
-    zero = np.float32(0)
     while depth >= 0 and plays > 0:
         # `child` is the set of `node` and its next candidate. One that cannot fit is not kept, since it cannot
         # fit a larger set either.
@@ -163,43 +203,24 @@ def _descend(
         child.kinds = node.kinds & job.kinds
         if child.time > _TICKS or child.kinds == 0:
             continue
-
-        # Take the next row of durations that the set has not used, and pay each payee only once.
-        row = job.row
-        fee = job.fee
-        for level in range(depth):
-            member = jobs[path[level + 1].job]
-            row += member.row == job.row
-            fee = 0.0 if member.payee == job.payee else fee
+        row, fee = _row_and_fee(jobs, path, depth, job)
         child.prices = node.prices + job.price - fee
         child.length = 0
 
         # Play the set only if it could lead to a better one. `hope` is the most that its prices could grow to.
-        first = path[1].job
         hope = child.prices + promise[number + 1, child.time]
-        best = values[-1 if best_only else first]
+        best = values[-1 if best_only else path[1].job]
         in_turn = node.job == number - 1 or not job.follows_twin
         if in_turn and hope - node.charge > best:
             plays -= 1
-            before = finishes[depth]
             finish = finishes[depth + 1]
-            own = durations[row]
-            arrival = job.earliest
-            risk = zero
-            for w in range(len(weights)):
-                end = finish[w] = (before[w] if before[w] > arrival else arrival) + own[w]
-                risk += weights[w] if end > deadline else zero
+            risk = _play_job(finishes[depth], job.earliest, durations[row], weights, deadline, finish)
             if risk > terms.allowance:
                 continue
             child.charge = _charge(weights, jobs, path, depth + 1, finish, risk, terms)
             value = child.prices - child.charge
             if value > best:
-                values[first] = value
-                values[-1] = value if value > values[-1] else values[-1]
-                for other in range(len(jobs)):
-                    members[first, other] = False
-                for level in range(depth + 1):
-                    members[first, path[level + 1].job] = True
+                _note_best(path, depth + 1, value, values, members)
             if hope - child.charge > best:
                 # The jobs kept so far come later in order, so they are the ones that may extend this set.
                 child.length = node.kept
