@@ -29,6 +29,9 @@ _NEARLY_WHOLE = 1e-7
 # Stands where a day would, for jobs that are not booked. As a plain -1, it would make Numba compile `_place` twice.
 _LEFT_OUT = cast(int, np.int64(-1))
 
+# Every kernel above a call compiles its callees again, so a kernel with only one caller may be pasted into it.
+_pasted_kernel = kernel_with(inline="always")
+
 
 class Shortlist(NamedTuple):
     """The problem cut down to the types (rows) and days (columns) that matter, and its answer."""
@@ -66,6 +69,17 @@ class Workspace(NamedTuple):
     shortlist: Shortlist
     basis: Basis
     search: Search
+
+
+class _Push(NamedTuple):
+    """So many `jobs` of the type `kind` go from `source` to `day`, where they push out `pushed` of the type `other`."""
+
+    kind: int
+    jobs: int
+    source: int
+    day: int
+    other: int
+    pushed: int
 
 
 def make_workspace(types: int, days: int, columns: int, resources: int) -> Workspace:
@@ -141,6 +155,61 @@ def _fill(days: int, gain: Floats, usage: Floats, kind: int, free: Floats, booke
         _place(usage, kind, free, chosen, _fit(usage, kind, free, chosen, left[kind]), booked, left)
 
 
+@_pasted_kernel
+def _worst_placed(days: int, gain: Floats, kind: int, booked: Ints, left: Ints) -> tuple[int, float]:
+    """The day of the type's jobs that gain least, and their gain. Jobs that are left out come first, and gain 0."""
+    source = _LEFT_OUT
+    worst = 0.0
+    if left[kind] == 0:
+        worst = np.inf
+        for day in range(days):
+            if booked[kind, day] and gain[kind, day] <= worst:
+                source = day
+                worst = gain[kind, day]
+    return source, worst
+
+
+@_pasted_kernel
+def _make_room(
+    usage: Floats, free: Floats, day: int, kind: int, most: int, other: int, held: int
+) -> tuple[int, int]:
+    """How many of the day's `held` jobs of the `other` type must go for one of `kind`, and how many of those then fit.
+
+    No more than `most` are counted. None fit if pushing out all is not enough.
+    """
+    needed = 0.0
+    for resource in range(usage.shape[1]):
+        lacking = usage[kind, resource] - free[day, resource]
+        if lacking > 0:
+            needed = max(needed, lacking / usage[other, resource])
+    if needed > held:
+        return 0, 0
+    pushed = math.ceil(needed)
+    count = most
+    for resource in range(usage.shape[1]):
+        room = free[day, resource] + pushed * usage[other, resource]
+        if count * usage[kind, resource] > room and usage[kind, resource] > 0:
+            count = int(room / usage[kind, resource])
+    return pushed, count
+
+
+@_pasted_kernel
+def _best_refuge(days: int, gain: Floats, usage: Floats, free: Floats, push: _Push, floor: float) -> int:
+    """The best other day with room for the jobs pushed out, if they gain more than `floor` there. Else _LEFT_OUT."""
+    kind, count, source, day, other, pushed = push
+    refuge = _LEFT_OUT
+    for target in range(days if pushed else 0):
+        if gain[other, target] > floor and target != day:
+            fits = True
+            for resource in range(usage.shape[1]):
+                vacated = count * usage[kind, resource] if target == source else 0.0
+                fits &= pushed * usage[other, resource] <= free[target, resource] + vacated
+            if fits:
+                refuge = target
+                floor = gain[other, target]
+    return refuge
+
+
 @inner_kernel
 def _exchange(
     types: int, days: int, gain: Floats, usage: Floats, free: Floats, tie: float, booked: Ints, left: Ints
@@ -148,50 +217,23 @@ def _exchange(
     """Move each type's worst-placed jobs to a better day, pushing out others if it pays. True if any moved."""
     moved = False
     for kind in range(types):
-        source = _LEFT_OUT
-        worst = 0.0
-        if left[kind] == 0:
-            worst = np.inf
-            for day in range(days):
-                if booked[kind, day] and gain[kind, day] <= worst:
-                    source = day
-                    worst = gain[kind, day]
+        source, worst = _worst_placed(days, gain, kind, booked, left)
         for day in range(days):
             rise = gain[kind, day] - worst
             if rise <= tie:
                 continue
             for other in range(types):
-                count = left[kind] if source == _LEFT_OUT else booked[kind, source]
-                if booked[other, day] == 0 or other == kind or count == 0:
+                movable = left[kind] if source == _LEFT_OUT else booked[kind, source]
+                if booked[other, day] == 0 or other == kind or movable == 0:
                     continue
-                # Push out just enough of the other type for one job, and then move as many as fit.
-                needed = 0.0
-                for resource in range(usage.shape[1]):
-                    lacking = usage[kind, resource] - free[day, resource]
-                    if lacking > 0:
-                        needed = max(needed, lacking / usage[other, resource])
-                if needed > booked[other, day]:
+                pushed, count = _make_room(usage, free, day, kind, movable, other, booked[other, day])
+                if count <= 0:
                     continue
-                pushed = math.ceil(needed)
-                for resource in range(usage.shape[1]):
-                    room = free[day, resource] + pushed * usage[other, resource]
-                    if count * usage[kind, resource] > room and usage[kind, resource] > 0:
-                        count = int(room / usage[kind, resource])
                 # The jobs pushed out must keep more than this gain each, on another day or rejected.
                 floor = gain[other, day] - (count * rise - tie) / pushed if pushed else -1.0
-                refuge = _LEFT_OUT
-                pays = floor < 0
-                for target in range(days if pushed else 0):
-                    if gain[other, target] > max(floor, 0.0) and target != day:
-                        fits = True
-                        for resource in range(usage.shape[1]):
-                            vacated = count * usage[kind, resource] if target == source else 0.0
-                            fits &= pushed * usage[other, resource] <= free[target, resource] + vacated
-                        if fits:
-                            refuge = target
-                            floor = gain[other, target]
-                            pays = True
-                if pays and count > 0:
+                push = _Push(kind, count, source, day, other, pushed)
+                refuge = _best_refuge(days, gain, usage, free, push, max(floor, 0.0))
+                if floor < 0 or refuge != _LEFT_OUT:
                     if source != _LEFT_OUT:
                         _place(usage, kind, free, source, -count, booked, left)
                     _place(usage, other, free, day, -pushed, booked, left)
@@ -400,8 +442,7 @@ def _move_earlier(
                     count -= moved
 
 
-# Every kernel above a call compiles its callees again, so this one is pasted into its only caller.
-@kernel_with(inline="always")
+@_pasted_kernel
 def decide(
     scores: Floats,
     shares: Floats,
