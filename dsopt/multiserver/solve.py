@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
-from dsopt.arguments import Floats, read_only, require_type
+from dsopt.arguments import Floats, Ints, read_only, require_type
 from dsopt.multiserver.evaluate import evaluate
 from dsopt.multiserver.methods import TABLE
 from dsopt.multiserver.problem import RISK_ROUNDING, Problem
@@ -22,6 +22,18 @@ _NO_PLAN = (
     "No plan keeps the risk within its limit. Add a server or hours, raise risk, or loosen the windows or "
     "max_wait."
 )
+
+
+class _Decision(TypedDict, total=False):
+    """The fields of `Plan` that describe a timetable."""
+
+    assignment: Ints
+    opened: Ints
+    arrivals: Floats
+    sequences: list[list[int]]
+    risk: float
+    wait: float
+    least_risky: tuple[list[list[int]], Floats] | None
 
 
 def solve(
@@ -71,8 +83,7 @@ def _fits_nowhere(jobs: list[int]) -> str:
 def _plan(problem: Problem, record: Record, method: str) -> Plan:
     limits = record.limits
     bound = float(record.bound * record.day.cost_unit)
-    decision = _decision(problem, record)
-    objective = decision.pop("objective")
+    objective, decision = _decision(problem, record)
     reason = record.message or (limits.why_stopped if limits.stopped else _INEXACT)
     if objective is None:
         undecided = f"No plan was found, and none was ruled out. {reason}"
@@ -93,12 +104,12 @@ def _in_users_terms(day: ScaledDay, timetable: Timetable) -> tuple[list[list[int
     return sequences, read_only(timetable.arrivals[np.argsort(day.jobs)] * day.time_unit)
 
 
-def _decision(problem: Problem, record: Record) -> dict[str, Any]:
-    """The best timetable in the user's terms, once a simulation has confirmed it."""
+def _decision(problem: Problem, record: Record) -> tuple[float | None, _Decision]:
+    """The best timetable's cost, and the timetable in the user's terms, once a simulation has confirmed it."""
     day = record.day
     if record.best is None:
         closest = record.least_risky
-        return {"objective": None, "least_risky": closest and _in_users_terms(day, closest)}
+        return None, {"least_risky": None if closest is None else _in_users_terms(day, closest)}
     sequences, arrivals = _in_users_terms(day, record.best)
     played = evaluate(problem, (sequences, arrivals))
     risks = np.array([played.risk.mean] if problem.joint else [risk.mean for risk in played.server_risks])
@@ -110,8 +121,7 @@ def _decision(problem: Problem, record: Record) -> dict[str, Any]:
             f"{played.cost.mean:g} and the risk {risks.max():g}. This is a bug in dsopt."
         )
     assignment = assignment_of(sequences)
-    return {
-        "objective": played.cost.mean,
+    return played.cost.mean, {
         "assignment": read_only(assignment),
         "opened": read_only(np.unique(assignment)),
         "arrivals": arrivals,

@@ -16,6 +16,7 @@ from dsopt.solvers.compiled import LEAN, kernel_with
 
 Marks = NDArray[np.uint8]
 Counts = NDArray[np.int32]
+# NumPy's types cannot name a record's fields.
 Records = NDArray[Any]
 
 # Sums may be regrouped, so that the loops over scenarios run on vector units.
@@ -47,7 +48,7 @@ class Tables(NamedTuple):
     servers: Records
 
 
-def records(**fields: NDArray[Any]) -> Records:
+def records(**fields: NDArray[np.generic]) -> Records:
     kind = record_type(**{name: values.dtype for name, values in fields.items()})
     table = np.empty(len(next(iter(fields.values()))), kind)
     for name, values in fields.items():

@@ -108,7 +108,8 @@ class Reblaming:
         sizes = np.array([len(part) for part in parts])
         starts = np.cumsum(sizes) - sizes
         unit = _SOFTNESS * day.allowance[0]
-        prices, drift = (prices / unit).astype(np.float32), np.zeros(len(prices), dtype=np.float32)
+        prices = (prices / unit).astype(np.float32)
+        drift = np.zeros(len(prices), dtype=np.float32)
         weights = (day.weights / unit).astype(np.float32)
         for turn in range(_TURNS):
             if turn % _TURNS_PER_PAUSE == 0:

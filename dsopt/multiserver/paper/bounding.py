@@ -9,7 +9,7 @@ optimality cut as soon as it has been timed, so the later programs of the same r
 """
 
 from contextlib import suppress
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from dsopt.multiserver.paper import big_m
 from dsopt.multiserver.paper.master import packs, point_of
 from dsopt.multiserver.paper.projection import Projection
 from dsopt.multiserver.paper.scenario import Stopped, Subproblems
-from dsopt.multiserver.paper.separation import Separation
+from dsopt.multiserver.paper.separation import Separation, SeparationOptions
 from dsopt.multiserver.paper.units import in_trusted_units
 from dsopt.multiserver.record import Record
 from dsopt.multiserver.scaled_day import fixed_cost, joint_allowance, kept_maximum
@@ -31,7 +31,7 @@ _LONGEST_STEP = 100.0
 class _Rounds:
     """What the two algorithms share: the programs, the test of a solution, and the set S."""
 
-    def __init__(self, record: Record, **separation: Any) -> None:
+    def __init__(self, record: Record, **separation: Unpack[SeparationOptions]) -> None:
         self.record = record
         self.programs = Subproblems(record)
         self.projection: Projection | None = None
@@ -68,13 +68,13 @@ class _Rounds:
 
 
 @in_trusted_units
-def primal(record: Record, **separation: Any) -> None:
+def primal(record: Record, **separation: Unpack[SeparationOptions]) -> None:
     with suppress(Stopped):
         _primal_rounds(_Rounds(record, **separation))
 
 
 @in_trusted_units
-def projected(record: Record, *, tolerance: float, **separation: Any) -> None:
+def projected(record: Record, *, tolerance: float, **separation: Unpack[SeparationOptions]) -> None:
     rounds = _Rounds(record, **separation)
     with suppress(Stopped):
         with record.timing("strengthening"):
@@ -103,7 +103,7 @@ def _primal_rounds(rounds: _Rounds) -> None:
 
 
 @in_trusted_units
-def dual(record: Record, *, improvement: float, **separation: Any) -> None:
+def dual(record: Record, *, improvement: float, **separation: Unpack[SeparationOptions]) -> None:
     """The copies of y are tied to their mean, so the multipliers average to 0. Steps follow Polyak's rule."""
     day = record.day
     rounds = _Rounds(record, **separation)

@@ -1,5 +1,7 @@
 """The second stage: can an assignment be timed within the risk, and at what cost?"""
 
+from typing import TypedDict
+
 import numpy as np
 
 from dsopt.arguments import Ints
@@ -8,6 +10,13 @@ from dsopt.multiserver.paper.serverwise import Timings, serverwise
 from dsopt.multiserver.programs.timing import Timing, TimingModel, combined, loads_by_group
 from dsopt.multiserver.record import Record
 from dsopt.multiserver.scaled_day import fixed_cost, sequences_of
+
+
+class SeparationOptions(TypedDict):
+    """The options that a method hands on to `Separation`."""
+
+    separation: str
+    iis: bool
 
 
 class Separation:

@@ -59,7 +59,8 @@ _TIMES = {
     "sp (sec)": "separation_seconds",
     "proj (sec)": "projection_seconds",
 }
-_STRENGTHENED, _BOUNDED = ("mp (sec)", "str (sec)", "str%"), ("total", "#bnd", "#sub", "sub (sec)")
+_STRENGTHENED = ("mp (sec)", "str (sec)", "str%")
+_BOUNDED = ("total", "#bnd", "#sub", "sub (sec)")
 _LAYOUTS: dict[int, dict[str, tuple[str, ...]]] = {
     1: {"Direct": ("total", "#node")} | dict.fromkeys(("MP+SP", "MP*+SP"), ("total", "#node", "#cut")),
     2: {"MP*+SP": ("mp (sec)",), "MP*iter+SP": _STRENGTHENED, "MP*scen+SP": _STRENGTHENED},
@@ -163,7 +164,7 @@ def run_schemes(
     return pd.DataFrame(rows).astype({"objective": float, "bound": float})
 
 
-def _row(variant: str, day: str, scheme: str, run: Any, effort: Effort, limit: float) -> dict[str, Any]:
+def _row(variant: str, day: str, scheme: str, run: Any, effort: Effort, limit: float) -> dict[str, object]:
     *size, number = map(int, re.findall(r"\d+", day))
     labels = dict(zip(_SIZE, size, strict=True)) | {"variant": variant, "trial": number - 1, "scheme": scheme}
     outcome = {name: getattr(run, name) for name in ("status", "objective", "bound", "seconds")}

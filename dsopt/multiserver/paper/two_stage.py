@@ -7,7 +7,7 @@ recourse cost exceeds δ gets the optimality cut of Laporte and Louveaux, with L
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from dsopt.arguments import Floats, Ints
 from dsopt.multiserver.paper import big_m
 from dsopt.multiserver.paper.master import add_dropped, default_big_m, excess_of, extended_master, point_of
 from dsopt.multiserver.paper.scenario import Stopped, Subproblems
-from dsopt.multiserver.paper.separation import Separation
+from dsopt.multiserver.paper.separation import Separation, SeparationOptions
 from dsopt.multiserver.paper.units import in_trusted_units
 from dsopt.multiserver.programs.linear import Model, add_assignment
 from dsopt.multiserver.record import Record
@@ -27,34 +27,34 @@ _BROKEN = 1e-5
 
 
 @in_trusted_units
-def plain(record: Record, **separation: Any) -> None:
+def plain(record: Record, **separation: Unpack[SeparationOptions]) -> None:
     """MP: the assignment alone."""
     model = Model()
     _branch_and_cut(record, model, add_assignment(model, record.day)[1], Separation(record, **separation))
 
 
 @in_trusted_units
-def extended(record: Record, **separation: Any) -> None:
+def extended(record: Record, **separation: Unpack[SeparationOptions]) -> None:
     """MP* with the default coefficients."""
     _strengthened(record, lambda: default_big_m(record.day), separation)
 
 
 @in_trusted_units
-def iterative(record: Record, *, tolerance: float, **separation: Any) -> None:
+def iterative(record: Record, *, tolerance: float, **separation: Unpack[SeparationOptions]) -> None:
     _strengthened(record, lambda: big_m.iterated(record, tolerance), separation)
 
 
 @in_trusted_units
-def by_scenario(record: Record, **separation: Any) -> None:
+def by_scenario(record: Record, **separation: Unpack[SeparationOptions]) -> None:
     _strengthened(record, lambda: big_m.from_scenarios(record, knapsack=False), separation)
 
 
 @in_trusted_units
-def by_knapsack(record: Record, **separation: Any) -> None:
+def by_knapsack(record: Record, **separation: Unpack[SeparationOptions]) -> None:
     _strengthened(record, lambda: big_m.from_scenarios(record, knapsack=True), separation)
 
 
-def _strengthened(record: Record, coefficients: Callable[[], Floats], settings: dict[str, Any]) -> None:
+def _strengthened(record: Record, coefficients: Callable[[], Floats], settings: SeparationOptions) -> None:
     separation = Separation(record, **settings)
     with suppress(Stopped):
         with record.timing("strengthening"):
@@ -65,7 +65,7 @@ def _strengthened(record: Record, coefficients: Callable[[], Floats], settings: 
 
 
 @in_trusted_units
-def lifted(record: Record, **settings: Any) -> None:
+def lifted(record: Record, **settings: Unpack[SeparationOptions]) -> None:
     """MP* without (10a): a kept scenario that an integer point does not fit gets the lifted cut (14)."""
     day = record.day
     model = Model()
@@ -133,5 +133,6 @@ def _branch_and_cut(
         search.add_lazy(variables, lifting)
     search.add_lazy(watched, separate)
     solution = search.solve(record=False)
-    record.effort["nodes"], record.effort["cuts"] = solution.nodes, len(added)
+    record.effort["nodes"] = solution.nodes
+    record.effort["cuts"] = len(added)
     record.prove(min(solution.bound, separation.doubt))

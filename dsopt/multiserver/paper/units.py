@@ -6,7 +6,6 @@ that `solvers.cost_scale` allows, and never above the true ones. Its plans are p
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from dsopt.multiserver.record import Record
 from dsopt.multiserver.scaled_day import Timetable
 from dsopt.solvers.cost_scale import in_units, rising_units
 
-_PRICES = ("cost", "assign_cost", "overtime_cost", "wait_cost")
 # A solver's bound is off by about 1e-7 units, so one of fewer units than this is not passed on.
 _TRUSTED = 0.1
 
@@ -23,8 +21,13 @@ class _Pass(Record):
     """The record of one run, in which a cost of 1 is `unit` in the true record."""
 
     def __init__(self, true: Record, unit: float) -> None:
-        prices: dict[str, Any] = {name: in_units(getattr(true.day, name), unit) for name in _PRICES}
-        day = true.day._replace(**prices, cost_unit=true.day.cost_unit * unit)
+        day = true.day._replace(
+            cost=in_units(true.day.cost, unit),
+            assign_cost=in_units(true.day.assign_cost, unit),
+            overtime_cost=in_units(true.day.overtime_cost, unit),
+            wait_cost=in_units(true.day.wait_cost, unit),
+            cost_unit=true.day.cost_unit * unit,
+        )
         super().__init__(day._replace(prices_waiting=bool(day.wait_cost.any())), true.limits)
         self.effort = true.effort
         self._true = true
@@ -44,7 +47,7 @@ def in_trusted_units(method: Callable[..., None]) -> Callable[..., None]:
     """Ordinary prices need one run. Prices that lie more than a factor of a million apart may need several."""
 
     @wraps(method)
-    def run(record: Record, **options: Any) -> None:
+    def run(record: Record, **options: object) -> None:
         def is_last(unit: float) -> bool:
             own = _Pass(record, unit)
             method(own, **options)
@@ -52,7 +55,7 @@ def in_trusted_units(method: Callable[..., None]) -> Callable[..., None]:
             return record.settled or record.limits.stopped
 
         day = record.day
-        prices = np.concatenate([getattr(day, name).ravel() for name in _PRICES])
+        prices = np.concatenate([day.cost, day.assign_cost.ravel(), day.overtime_cost, day.wait_cost])
         floor = np.where(day.eligible, day.cost[:, None] + day.assign_cost, np.inf).min(axis=0).max()
         for unit in rising_units(prices, lambda: max(record.bound, floor)):
             if is_last(unit):
