@@ -116,13 +116,13 @@ def _extend(
         if depth < 0 or count + len(servers) > len(found):
             break
         node = path[depth]
-        child = path[depth + 1]
         job = node.job = node.job + 1
         if job >= len(jobs):
             depth -= 1
             continue
         if node.kinds & jobs[job].kinds == 0:
             continue
+        child = path[depth + 1]
         child.job = job
         child.mask = node.mask | 1 << job
         child.kinds = node.kinds & jobs[job].kinds
