@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from dsopt.arguments import (
     Flags,
     Floats,
+    Pickled,
     StaysReadOnly,
     as_array,
     as_flag,
@@ -122,7 +123,7 @@ class Problem(StaysReadOnly):
         """Servers × jobs: the pairs that are eligible and whose assignment cost is finite."""
         return self.eligible & np.isfinite(self.assign_cost)
 
-    def __setstate__(self, state: object) -> None:
+    def __setstate__(self, state: Pickled | dict[str, object]) -> None:
         super().__setstate__(state)
         if "eligible" not in vars(self):  # A pickle from before that argument.
             set_fields(self, eligible=_as_eligible(None, self.servers, self.size))
