@@ -123,8 +123,6 @@ _SPREAD = Genes(
 _MOST_KEPT = 0.5
 # A larger power than this could overflow.
 _MOST_BULK = 4
-# A gap is a sliver if it is shorter than all but this share of the past visits.
-_SLIVER_QUANTILE = 0.1
 
 # Each priority pays the prices times a factor of its own, whose logarithm is tuned along with the genes. At first,
 # urgent requests pay almost nothing. Priorities beyond the `_MOST_FACTORS` weightiest share the last factor.
@@ -250,7 +248,7 @@ def _policy(trials: Trials, genes: Genes, log_factors: Floats) -> CoursePolicy:
         least_gap=unit * genes.least_gap,
         gap_before=unit * genes.gap_before,
         sliver=unit * max(genes.sliver, 0.0),
-        sliver_minutes=float(np.quantile(trials.past.requests.minutes, _SLIVER_QUANTILE)),
+        sliver_minutes=trials.past.short_visit,
     )
     weekly_urgent_work = 7 * _urgent_work(trials) / len(trials.past.days)
     return CoursePolicy(

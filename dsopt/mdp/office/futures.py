@@ -8,6 +8,7 @@ any computer.
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,6 +35,11 @@ class Past:
     @property
     def has_every_weekday(self) -> bool:
         return len(set(weekday(self.days).tolist())) == 7
+
+    @cached_property
+    def short_visit(self) -> float:
+        """Minutes that nine visits in ten need at least. A shorter gap is a sliver, which can seldom be used."""
+        return float(np.quantile(self.requests.minutes, 0.1))
 
     def part(self, days: Ints) -> "Past":
         return Past(self.requests.take(np.isin(self.requests.made, days)), days)

@@ -28,7 +28,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dsopt.arguments import Flags, Floats, Ints
-from dsopt.multiserver.auto.play_server import Records, inner_kernel, record_type, records, vector_kernel
+from dsopt.multiserver.auto.play_server import (
+    Records,
+    inner_kernel,
+    record_type,
+    records,
+    step_kernel,
+    vector_kernel,
+)
 from dsopt.multiserver.lists.theatre import GRACE, NO_SERVICE, Sequences, Theatre
 from dsopt.solvers.limits import Limits
 
@@ -200,7 +207,7 @@ def _send_run(spots: Records, cases: Records, case: int, room: int, rank: float)
             break
 
 
-@inner_kernel
+@step_kernel
 def _swap(spots: Records, cases: Records, move: np.record, second: int) -> None:
     """The runs of two cases change places. In a two-for-one, a random run of the first one's room goes along."""
     source = spots[move.first].room
@@ -216,7 +223,7 @@ def _swap(spots: Records, cases: Records, move: np.record, second: int) -> None:
     _send_run(spots, cases, second, source, source_rank)
 
 
-@inner_kernel
+@step_kernel
 def _exchange_rooms(spots: Records, one: int, other: int) -> None:
     """Two rooms exchange their whole lists. That is how a list gets to a cheaper or a longer room."""
     for spot in spots:
@@ -226,7 +233,7 @@ def _exchange_rooms(spots: Records, one: int, other: int) -> None:
             spot.room = one
 
 
-@inner_kernel
+@step_kernel
 def _empty_room(spots: Records, cases: Records, rooms: Records, allowed: Flags, source: int) -> None:
     """Send each run of room `source` to the open room with most time left that may take it, if there is one."""
     for case in range(len(spots)):
@@ -251,7 +258,7 @@ def _empty_room(spots: Records, cases: Records, rooms: Records, allowed: Flags, 
         _send_run(spots, cases, case, roomiest, spots[case].rank)
 
 
-@inner_kernel
+@step_kernel
 def _split_room(spots: Records, cases: Records, source: int, target: int, coins: int) -> None:
     """Toss a coin for each run of room `source`, and send those with heads to `target`. `coins` are random bits."""
     for case in range(len(spots)):
@@ -326,7 +333,7 @@ def _count_breaches(spots: Records, cases: Records, rooms: Records, allowed: Fla
     return breaches
 
 
-@inner_kernel
+@step_kernel
 def _list_in_order(spots: Records, room: int, members: Ints) -> int:
     """Write the cases of `room` into `members`, sorted by rank and then place. Returns how many there are."""
     count = 0
