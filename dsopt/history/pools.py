@@ -119,12 +119,12 @@ class Past:
         correlation = self.correlation(jobs)
         scores = np.sqrt(1 - correlation) * rng.standard_normal((size, len(jobs)))
         scores += np.sqrt(correlation) * rng.standard_normal((size, 1))
-        ranks = np.empty(scores.shape)
-        np.put_along_axis(ranks, scores.argsort(axis=0), np.arange(size)[:, None], axis=0)
-        levels = (ranks + rng.random(scores.shape)) / size
+        # Levels are looked up in rising order, which is several times as fast, and then put back on their days.
+        rising = scores.argsort(axis=0)
+        levels = (np.arange(size)[:, None] + np.take_along_axis(rng.random(scores.shape), rising, 0)) / size
         days = np.empty(scores.shape)
         for places, pool in self.pools(jobs):
-            days[:, places] = pool.quantiles(levels[:, places])
+            days[rising[:, places], places] = pool.quantiles(levels[:, places])
         return days
 
     def moments(self, jobs: Ints) -> tuple[Floats, Floats]:
