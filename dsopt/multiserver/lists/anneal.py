@@ -15,6 +15,7 @@ A *run* is a surgeon's cases, or one case with no surgeon. A run stays together 
 `anneal`, at the end, is the way in. It draws all random numbers beforehand (`_draw_moves`), and hands them to the
 `_walk`. Numba compiles each function that is marked as a kernel. Kernels may make no array, so all their state is in
 the records declared below, of which `rooms[i]` and the like are views. They use `&` and `|`, which compile faster.
+Python calls a `vector_kernel`, and kernels call an `inner_kernel`. A `step_kernel` is pasted into its one caller.
 
 To add a move: give it a number and a weight in `_MoveKind` and `_WEIGHTS`, write its function, and call that in
 `_make_move`. A random number that it needs is a new field in `_draw_moves`. If it changes only the order within a
