@@ -174,3 +174,11 @@ def test_ctrl_c_keeps_the_periods_that_were_finished(capsys):
     check = backtest(shifts_of(history_of(range(1, 13))), replay, progress=True)
     assert check.notes == ("It was interrupted after 3 of 6 shifts.",)
     assert "backtest" in capsys.readouterr().err
+
+
+def test_what_never_happened_is_not_called_better_than_promised():
+    def never(period):
+        return Replayed(1, {OURS: Outcome({"minutes": 0.6}, {"minutes": 0.0})})
+
+    check = run_backtest(shifts_of(history_of(range(1, 13))), never, RULES[:1], MEASURES[:1])
+    assert "0.6 was promised, and 0.0 happened. It was 0 on every shift" in check.summary()

@@ -92,6 +92,10 @@ class Backtest:
             finding = f"One {self.unit} cannot tell whether that is chance."
         elif low <= promised <= high or format(promised, measure.style) == format(mean, measure.style):
             finding = "The difference could be chance."
+        elif high == 0:
+            # Days that all score 0 give an interval of no width, which proves nothing about a rare event.
+            happened = format(mean, measure.style)
+            finding = f"It was 0 on every {self.unit}, which could be chance if it is rare."
         else:
             direction = "better" if (mean > promised) == measure.more_is_better else "worse"
             degree = "a little " if abs(mean - promised) < _NEAR * promised else ""
