@@ -87,7 +87,7 @@ def bench_browser():
         return
 
     def seconds(label, text):
-        box = panel.control(label).locator(".widget-readout")
+        box = panel.control(label).locator("input:visible, .widget-readout:visible")
         box.fill(text)
         panel.root.evaluate(_KEY_TO_PICTURE)
         box.press("Enter")
