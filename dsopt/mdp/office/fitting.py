@@ -157,8 +157,10 @@ def tuning_trials(
     office: Office, past: Past, urgent: Flags, random: np.random.Generator, stopped: Callable[[], bool]
 ) -> Trials:
     """The short futures that `best_reserve` and `best_prices` start from. A large office is scaled down first."""
-    office, past = scaled_down(office, past, random)
-    return Trials(office, past, urgent, random, _SHORT_WEEKS, _SHORT_STEPS, stopped)
+    trials = Trials(*scaled_down(office, past, random), urgent, random, _SHORT_WEEKS, _SHORT_STEPS, stopped)
+    # The policies are for the whole office, and need an entry for each of its machines. In a sample all are 0.
+    trials.claims = past.claims(office)
+    return trials
 
 
 def best_reserve(trials: Trials) -> CoursePolicy:

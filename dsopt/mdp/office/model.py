@@ -258,10 +258,15 @@ class Diary:
         """Book a queue. It returns the answers, the cost of the delays, and the steps taken."""
         from dsopt.mdp.office.kernel import book
 
+        machines = self.office.hours.shape[1]
+        if min(len(policy.premium), len(policy.own_share)) < machines:  # The kernel checks no index.
+            raise RuntimeError(
+                "A policy was tuned for fewer machines than the office has. This is a bug in dsopt."
+            )
         count = len(queue.today)
         answers = Answers(*np.empty((3, count), np.int64))
         rules = self._rules(policy)
-        not_before = np.empty(self.office.hours.shape[1], np.int64)
+        not_before = np.empty(machines, np.int64)
         done = 0
         total_cost = 0.0
         total_steps = 0

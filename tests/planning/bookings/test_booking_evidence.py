@@ -111,3 +111,13 @@ def test_with_one_week_held_out_the_intervals_still_have_a_width():
     two_weeks = pd.read_csv(sample_path("bookings_past.csv")).head(60)
     plan = plan_bookings(two_weeks, None, 2, 600, today="2025-03-03")
     assert (plan.costs["cost_high"] > 1.05 * plan.costs["cost_low"]).all()
+
+
+@pytest.mark.parametrize("policy", ["prices", "reserved_share"])
+def test_a_policy_that_is_tuned_on_a_sample_of_the_machines_serves_them_all(policy):
+    """Twenty whole-day requests, all due on one Monday, fit on twenty machines with nobody late."""
+    past = pd.DataFrame([request(None, 7 * week - 70) for week in range(10) for _ in range(20)])
+    new = pd.DataFrame([request(f"R{number}", 0) for number in range(20)])
+    plan = plan_bookings(past, new, 20, 60, policy=policy)
+    assert plan.bookings["machine"].nunique() == 20
+    assert plan.bookings["days_late"].max() == 0
