@@ -248,7 +248,9 @@ def _pickled_state(value: object) -> list[object]:
 
 def _operands(code: types.CodeType, *operations: str) -> Iterator[str]:
     """The names that these instructions use, in the code and in the functions that it defines."""
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname in operations)
+    # Disassembling is slow, and most of a package's functions import nothing. Every second byte is an operation.
+    if any(dis.opname[byte] in operations for byte in set(code.co_code[::2])):
+        yield from (step.argval for step in dis.get_instructions(code) if step.opname in operations)
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _operands(constant, *operations)
