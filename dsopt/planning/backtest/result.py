@@ -95,7 +95,7 @@ class Backtest:
         elif high == 0:
             # Days that all score 0 give an interval of no width, which proves nothing about a rare event.
             happened = format(mean, measure.style)
-            finding = f"It was 0 on every {self.unit}, which could be chance if it is rare."
+            finding = f"It was 0 on every {self.unit}, but a rare event could have been missed by chance."
         else:
             direction = "better" if (mean > promised) == measure.more_is_better else "worse"
             degree = "a little " if abs(mean - promised) < _NEAR * promised else ""

@@ -183,7 +183,8 @@ def _notes(office: Office, tuning: Past, scoring: Past) -> tuple[Finding, ...]:
     notes = [Finding("split", split)]
     if demand > 1:
         problem = (
-            f"Demand is above capacity, at {demand:.0%} of it, so delays will keep growing under any policy."
+            f"Demand is above capacity: past requests needed {demand:.0%} of the machines' time. "
+            "At that rate, delays will keep growing under any policy."
         )
         notes.append(Finding(OVERLOADED, problem))
     if len(scoring.days) < _FEW_DAYS:

@@ -28,9 +28,9 @@ def the_day(plan: BookingResults) -> list[str]:
 
 def for_a_manager(plan: BookingResults) -> list[str]:
     """The same, and the way of booking in one sentence. What gets better and worse is left to `changes`."""
-    how = f"The way of booking is this: {_HOW[plan.policy]}."
+    how = f"Days are chosen by this rule: {_HOW[plan.policy]}."
     if plan.policy == FIRST_AVAILABLE and len(plan.costs) > 1 and plan.costs["extra_cost"].min() >= 0:
-        how += " No other way did better in simulations of the coming weeks."
+        how += " No other rule did better in simulations of the coming weeks."
     return [*the_day(plan), how]
 
 
@@ -108,7 +108,7 @@ def changes(plan: BookingResults, ties: Collection[tuple[str, str]] = ()) -> lis
         figures = old[column].iloc[row], new[column].iloc[row]
         return Change(what, *figures, style, unit, more_is_better=column == "on_time", tied=tied)
 
-    overall = -1
+    overall = len(new) - 1  # The last row is for all priorities together.
     own = [
         change(f"the mean delay for {quoted(priority)}", "days_late", row, ".1f")
         for row, priority in enumerate(new["priority"].iloc[:overall])

@@ -51,8 +51,8 @@ def _curve(plan: DayPlan, values: Mapping[str, object]) -> Curve:
         points.append(Point(label, {"overtime_cost": float(price), "risk": None}))
     caption = (
         "Fewer late days cost longer waits. The number at each point is its price of overtime: at 20, a minute "
-        "past closing time counts as much as 20 minutes of waiting. Level lines show how uncertain the share of late "
-        "days is."
+        "past closing time counts as much as 20 minutes of waiting. A horizontal line through a timetable's marker is "
+        "the range in which its share of late days probably lies."
     )
     chart = Chart(caption, partial(plot_trade_off, plan), (7.5, 4.2))
     return Curve("Shorter waits, or fewer late days?", chart, points)

@@ -78,8 +78,10 @@ def handout_of(plan: RoomRecord) -> Handout:
     for number, other in words.numbered(plan):
         heading = f"Alternative {number}: {_SHEETS.get(other.kind, 'timetable').lower()}"
         sections = _front(other, heading)
-        # On paper, one timetable's picture must not stand above the next one's heading.
-        front += [replace(x, new_page=True) if front and x is sections[0] else x for x in sections]
+        if front and sections:
+            # On paper, one timetable's picture must not stand above the next one's heading.
+            sections[0] = replace(sections[0], new_page=True)
+        front += sections
     basis = next((one.basis for one in with_alternatives(plan) if one.basis), "")
     return Handout(
         title=_title(plan),
